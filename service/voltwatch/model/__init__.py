@@ -1,0 +1,1 @@
+"""The nouns that every part shares: readings, topology, settings, alarms and events."""
