@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """Input that is past a stated limit."""
+
+
+def shown(value: object, longest: int = 40) -> str:
+    """A sender's value as it may be quoted in a message: short, on one line, with no control characters."""
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "an object"
+    text = str(value)
+    return repr(text if len(text) <= longest else text[:longest] + "…")
