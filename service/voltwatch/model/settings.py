@@ -1,14 +1,17 @@
-"""A feeder's settings."""
+"""What an operator sets for a feeder."""
 
-from typing import Literal
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+DetectorName = Literal["voltwatch", "paper", "paper-taylor"]
 
 
 class FeederSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    detector: Literal["voltwatch", "paper", "paper-taylor"] = "voltwatch"
+    detector: DetectorName = "voltwatch"
     false_alarms_per_year: float = Field(2.0, gt=0, le=1000, description="The budget of false alarms.")
     alpha: float = Field(0.01, gt=0, lt=0.5, description="α in B = (1 − α)/(ρα).")
     rho: float = Field(0.04, gt=0, lt=1, description="ρ, the prior chance of an outage in each frame.")
@@ -16,9 +19,43 @@ class FeederSettings(BaseModel):
         None, ge=1, le=86_400, description="Time between frames; inferred if null."
     )
     lateness_s: int | None = Field(
-        None, ge=0, le=7 * 86_400, description="How far the feeder may move past a frame before it closes."
+        None,
+        ge=0,
+        le=7 * 86_400,
+        description="How far the feeder may move past a frame before it closes; two intervals if null.",
     )
     wait_s: float | None = Field(
-        None, gt=0, le=7 * 86_400, description="How long, by the clock, an incomplete frame waits."
+        None,
+        gt=0,
+        le=7 * 86_400,
+        description="How long, by the clock, an incomplete frame waits; learned from the uploads if null.",
     )
     timezone: str | None = Field(None, description="The zone of stamps that have no offset; UTC if null.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                ZoneInfo(name)
+            except (ZoneInfoNotFoundError, ValueError, OSError):
+                raise ValueError("not a known time zone; use a name such as Europe/Berlin") from None
+        return name
+
+
+class SwitchingWindow(BaseModel):
+    """Planned switching. An alarm that starts from `start` to `end`, by the meters' stamps, is planned."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    start: AwareDatetime
+    end: AwareDatetime
+    note: str | None = None
+    declared_by: str | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        return self

@@ -1,0 +1,180 @@
+"""What can happen to a feeder. Its events follow from the ordered log of these inputs, and from nothing else.
+
+`received_s` and `at_s` are the service's clock, in seconds since 1970. They decide only how long a frame
+waits; whatever else happens is decided by the meters' stamps.
+"""
+
+import json
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from voltwatch.model.events import Alarm, Verdict
+from voltwatch.model.readings import Batch, PowerReport, Readings
+from voltwatch.model.settings import FeederSettings, SwitchingWindow
+from voltwatch.model.topology import Topology
+
+
+@dataclass(frozen=True, slots=True)
+class Upload:
+    """Readings and power reports, in any order. Late readings belong here too: they are counted."""
+
+    batch: Batch
+    received_s: float = 0.0
+    more: bool = False
+    """The rest of the same upload follows as the next input, so no frame closes yet."""
+
+
+@dataclass(frozen=True, slots=True)
+class HistoryUpload:
+    """Past readings to fit the baseline from: all of them, or any piece."""
+
+    readings: Readings
+    received_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class WaitOver:
+    """The clock has reached `at_s`. Harmless when nothing was due."""
+
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeSettings:
+    settings: FeederSettings
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeTopology:
+    topology: Topology | None
+
+
+@dataclass(frozen=True, slots=True)
+class Acknowledge:
+    """Only the first for an alarm counts."""
+
+    alarm: Alarm
+    """As last published. The monitor prefers its own copy, but forgets alarms that ended long ago."""
+    by: str
+    at: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    """An operator's verdict on an alarm, open or resolved. Only the first for an alarm counts."""
+
+    alarm: Alarm
+    verdict: Verdict
+    note: str | None
+    by: str
+    at: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class DeclareSwitching:
+    window: SwitchingWindow
+
+
+@dataclass(frozen=True, slots=True)
+class CancelSwitching:
+    window_id: str
+
+
+Command = (
+    WaitOver | ChangeSettings | ChangeTopology | Acknowledge | Close | DeclareSwitching | CancelSwitching
+)
+Input = Upload | HistoryUpload | Command
+
+
+class UnreadableInputError(ValueError):
+    """Stored bytes are damaged."""
+
+
+class NewerInputError(UnreadableInputError):
+    """Stored bytes were written by a newer release."""
+
+
+VERSION = 1
+# These numbers are stored: add to them, and never reuse one.
+_UPLOAD, _HISTORY = 1, 2
+_COMMANDS: dict[int, type[Command]] = {
+    3: WaitOver,
+    4: ChangeSettings,
+    5: ChangeTopology,
+    6: Acknowledge,
+    7: Close,
+    8: DeclareSwitching,
+    9: CancelSwitching,
+}
+_KINDS = {command: kind for kind, command in _COMMANDS.items()}
+_ADAPTERS: dict[int, TypeAdapter[Command]] = {}
+# Version, kind, `more`, `received_s`, the length of the JSON that follows, and the number of readings.
+_HEAD = struct.Struct("<BB?dII")
+_READING_BYTES = 8 + 8 + 4
+
+
+def encode(item: Input) -> bytes:
+    if isinstance(item, Upload):
+        return _encode_batch(_UPLOAD, item.batch, item.received_s, item.more)
+    if isinstance(item, HistoryUpload):
+        return _encode_batch(_HISTORY, Batch(item.readings), item.received_s, False)
+    kind = _KINDS[type(item)]
+    return bytes((VERSION, kind)) + _adapter(kind).dump_json(item)
+
+
+def decode(data: bytes) -> Input:
+    """Raises `UnreadableInputError`. Arrays are read-only views of `data`."""
+    if data and data[0] > VERSION:
+        raise NewerInputError(f"a stored input has format {data[0]}, and this release reads up to {VERSION}")
+    try:
+        if data[1] in (_UPLOAD, _HISTORY):
+            return _decode_batch(data)
+        return _adapter(data[1]).validate_json(data[2:])
+    except (ValueError, TypeError, LookupError, struct.error) as error:
+        raise UnreadableInputError(f"a stored input is damaged: {error!r}") from error
+
+
+def _adapter(kind: int) -> TypeAdapter[Command]:
+    if kind not in _ADAPTERS:
+        _ADAPTERS[kind] = TypeAdapter(_COMMANDS[kind])
+    return _ADAPTERS[kind]
+
+
+def _encode_batch(kind: int, batch: Batch, received_s: float, more: bool) -> bytes:
+    readings = batch.readings
+    reports = [(report.meter, report.time_s, report.powered) for report in batch.power_reports]
+    text = json.dumps((readings.meters, reports), separators=(",", ":")).encode()
+    text += b" " * (-(_HEAD.size + len(text)) % 8)  # Aligned arrays are faster to read.
+    return b"".join(
+        (
+            _HEAD.pack(VERSION, kind, more, received_s, len(text), len(readings)),
+            text,
+            readings.time_s.astype("<i8", copy=False).tobytes(),
+            readings.volts.astype("<f8", copy=False).tobytes(),
+            readings.meter_index.astype("<i4", copy=False).tobytes(),
+        )
+    )
+
+
+def _decode_batch(data: bytes) -> Upload | HistoryUpload:
+    _, kind, more, received_s, text_bytes, count = _HEAD.unpack_from(data)
+    start = _HEAD.size + text_bytes
+    if len(data) != start + count * _READING_BYTES:
+        raise ValueError("its length is wrong")
+    meters, reports = json.loads(data[_HEAD.size : start].decode())
+    meter_index = np.frombuffer(data, "<i4", count, start + 16 * count)
+    if count and meter_index.view("<u4").max() >= len(meters):
+        raise ValueError("a reading names no meter")
+    readings = Readings(
+        tuple(meters),
+        meter_index,
+        np.frombuffer(data, "<i8", count, start),
+        np.frombuffer(data, "<f8", count, start + 8 * count),
+    )
+    if kind == _HISTORY:
+        return HistoryUpload(readings, received_s)
+    return Upload(Batch(readings, tuple(PowerReport(*report) for report in reports)), received_s, more)
