@@ -1,0 +1,1 @@
+"""The grid simulator, the comparison detectors and the paper's experiments."""

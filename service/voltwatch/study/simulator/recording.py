@@ -1,0 +1,101 @@
+"""One simulated recording, and the forms in which the rest of Voltwatch takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from voltwatch.detection.interface import Bools, Floats, History, Ints, Network
+from voltwatch.model.readings import Readings
+from voltwatch.model.topology import Branch, MeterPlace, Topology
+from voltwatch.study.simulator.demand import Conditions, draw_demand
+from voltwatch.study.simulator.grid import Grid
+from voltwatch.study.simulator.meters import PROFILES, MeterProfile, measure, place_meters
+from voltwatch.study.simulator.physics import bus_voltages
+from voltwatch.study.simulator.script import Happening, Outage
+from voltwatch.study.simulator.truth import TrueOutage, describe_outage
+
+FIRST_MIDNIGHT_S = int(datetime(2025, 3, 3, tzinfo=UTC).timestamp())
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Methods that take `start` and `end` give those samples, as a slice would."""
+
+    grid: Grid
+    profile: MeterProfile
+    script: tuple[Happening, ...]
+    interval_s: int
+    meters: tuple[str, ...]
+    meter_bus: Ints
+    time_s: Ints
+    volts: Floats
+    """A row for each sample and a column for each meter; NaN is a lost reading."""
+    dark: Bools
+    """Where a meter had no supply, whatever it reported."""
+    outages: tuple[TrueOutage, ...]
+
+    def stamp(self, sample: int) -> str:
+        moment = datetime.fromtimestamp(int(self.time_s[0]) + sample * self.interval_s, UTC)
+        return moment.strftime("%Y-%m-%dT%H:%M:%SZ")
+
+    def history(self, end: int) -> History:
+        return History(self.time_s[:end], self.volts[:end], self.interval_s)
+
+    def readings(self, start: int = 0, end: int | None = None) -> Readings:
+        return Readings.from_table(self.meters, self.time_s[start:end], self.volts[start:end])
+
+    def wide_csv(self, start: int = 0, end: int | None = None) -> bytes:
+        lines = [",".join(("time", *self.meters))]
+        for sample in range(len(self.time_s))[start:end]:
+            cells = ",".join(map(repr, self.volts[sample].tolist())).replace("nan", "")
+            lines.append(f"{self.stamp(sample)},{cells}")
+        return "\n".join([*lines, ""]).encode()
+
+    def network(self) -> Network:
+        return Network(self.meter_bus, np.full(len(self.meters), -1), self.grid.ends)
+
+    def topology(self) -> Topology:
+        buses = self.grid.buses
+        places = zip(self.meters, self.meter_bus, strict=True)
+        return Topology(
+            branches=tuple(Branch(from_bus=buses[a], to_bus=buses[b]) for a, b in self.grid.ends),
+            meters=tuple(MeterPlace(meter=meter, bus=buses[bus]) for meter, bus in places),
+        )
+
+
+def simulate(
+    grid: Grid,
+    samples: int,
+    script: Sequence[Happening] = (),
+    profile: MeterProfile = PROFILES["ami"],
+    conditions: Conditions | None = None,
+    seed: int = 0,
+    first_midnight_s: int = FIRST_MIDNIGHT_S,
+) -> Recording:
+    """Nothing happens but the script. With one seed, every script meets the same loads, meters and noise."""
+    conditions = conditions or Conditions()
+    demand_rng, place_rng, meter_rng = np.random.default_rng(seed).spawn(3)
+    meter_bus = place_meters(grid, profile, place_rng)
+    demand = draw_demand(grid, samples, conditions, demand_rng)
+    actual, intact = (u_pu[:, meter_bus] for u_pu in bus_voltages(grid, demand, script))
+
+    volts, dark, change = measure(actual, profile, script, meter_rng), actual == 0, actual - intact
+    outages = [happening for happening in script if isinstance(happening, Outage)]
+    for outage in outages:
+        if outage.behind == "silent":
+            volts[outage.span][dark[outage.span]] = np.nan
+    digits = max(3, len(str(len(meter_bus))))
+    return Recording(
+        grid=grid,
+        profile=profile,
+        script=tuple(script),
+        interval_s=conditions.interval_s,
+        meters=tuple(f"M{number + 1:0{digits}}" for number in range(len(meter_bus))),
+        meter_bus=meter_bus,
+        time_s=first_midnight_s + np.arange(samples) * conditions.interval_s,
+        volts=volts,
+        dark=dark,
+        outages=tuple(describe_outage(grid, outage, meter_bus, change) for outage in outages),
+    )
