@@ -1,0 +1,1 @@
+"""Every Redis key, script and connection, and the embedded server. Start at `store.Store`."""

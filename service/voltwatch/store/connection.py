@@ -1,0 +1,193 @@
+"""One way to talk to Redis, single or a cluster, and one set of errors."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from redis import exceptions
+from redis.asyncio import Redis, RedisCluster
+from redis.asyncio.connection import parse_url
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from voltwatch.model.errors import InputError
+from voltwatch.store.errors import StoreFullError, StoreUnavailableError, UnusableStoreError
+from voltwatch.store.keys import FORMAT_VERSION, HUB, Place
+from voltwatch.store.scripts import script
+
+CONNECT_TIMEOUT_S = 2.0
+REPLY_TIMEOUT_S = 5.0
+LONGEST_BLOCK_S = 3.0
+"""A blocking read must come back before the socket gives up on it."""
+MAX_CONNECTIONS = 2000
+
+Argument = bytes | str | int | float
+Command = Sequence[Argument]
+Call = tuple[str, Place, Sequence[Argument]]
+"""A script's name, the place whose keys it uses, and its arguments."""
+
+# No retries: callers hear of a fault at once, and decide what is safe to repeat.
+_OPTIONS: dict[str, Any] = {
+    "protocol": 2,
+    "socket_connect_timeout": CONNECT_TIMEOUT_S,
+    "socket_timeout": REPLY_TIMEOUT_S,
+    "max_connections": MAX_CONNECTIONS,
+    "retry": Retry(NoBackoff(), 0),
+}
+
+
+class Connection:
+    """Connects on first use, and again after any fault."""
+
+    def __init__(self, url: str) -> None:
+        try:
+            unknown = set(parse_url(url)) - _URL_PARTS
+        except ValueError as error:
+            raise InputError(f"the Redis URL cannot be used: {error}") from error
+        if unknown:
+            raise InputError(f"the Redis URL has an unknown option: {', '.join(sorted(unknown))}")
+        self._url = url
+        self._client: Redis | RedisCluster | None = None
+        self._connecting: asyncio.Task[Redis | RedisCluster] | None = None
+
+    async def aclose(self) -> None:
+        if self._connecting is not None:
+            self._connecting.cancel()
+            await asyncio.gather(self._connecting, return_exceptions=True)
+        client, self._client, self._connecting = self._client, None, None
+        if client is not None:
+            await client.aclose()
+
+    async def command(self, *command: Argument) -> Any:
+        with _translated():
+            return await _execute(self._client or await self._connected(), command)
+
+    async def commands(self, commands: Sequence[Command]) -> list[Any]:
+        """Many commands in one round trip. They are not atomic."""
+        with _translated():
+            return _raise_first(await self._pipelined(commands))
+
+    async def run(self, name: str, place: Place, *arguments: Argument) -> Any:
+        """Run `lua/<name>.lua` on the keys of one place."""
+        with _translated():
+            client = self._client or await self._connected()
+            try:
+                return await _execute(client, ("EVALSHA", script(name).sha, 1, place.prefix, *arguments))
+            except exceptions.NoScriptError:
+                return await _execute(client, ("EVAL", script(name).source, 1, place.prefix, *arguments))
+
+    async def run_many(self, calls: Sequence[Call]) -> list[Any]:
+        """Many scripts in one round trip, and so with one sync to disk."""
+        return _raise_first(await self.try_many(calls))
+
+    async def try_many(self, calls: Sequence[Call]) -> list[Any]:
+        """As `run_many`, but a script that fails has its `StoreUnavailableError` for a reply."""
+        with _translated():
+            replies = await self._pipelined(
+                [("EVALSHA", script(name).sha, 1, place.prefix, *rest) for name, place, rest in calls]
+            )
+        for index, reply in enumerate(replies):
+            if isinstance(reply, exceptions.NoScriptError):
+                name, place, rest = calls[index]
+                try:
+                    replies[index] = await self.run(name, place, *rest)
+                except StoreUnavailableError as error:
+                    replies[index] = error
+            elif isinstance(reply, _REDIS_FAULTS):
+                replies[index] = _translate(reply)
+            elif isinstance(reply, BaseException):
+                raise reply
+        return replies
+
+    async def on_each_node(self, *command: Argument) -> list[Any]:
+        with _translated():
+            client = self._client or await self._connected()
+            if isinstance(client, Redis):
+                return [await _execute(client, command)]
+            return [await _execute(client, command, target_nodes=node) for node in client.get_primaries()]
+
+    async def listen(self, channel: str) -> AsyncIterator[bytes]:
+        """Messages on a channel. A cluster passes each to every node, so the URL's own node will do."""
+        with _translated():
+            client = Redis.from_url(self._url, **_OPTIONS | {"health_check_interval": REPLY_TIMEOUT_S})
+            async with client, client.pubsub(ignore_subscribe_messages=True) as subscription:
+                await subscription.subscribe(channel)
+                while True:
+                    if message := await subscription.get_message(timeout=LONGEST_BLOCK_S):
+                        yield message["data"]
+
+    async def _pipelined(self, commands: Sequence[Command]) -> list[Any]:
+        client = self._client or await self._connected()
+        if isinstance(client, RedisCluster):
+            # Sent one by one, a node that is away fails only its own commands.
+            return await asyncio.gather(*(_execute(client, c) for c in commands), return_exceptions=True)
+        pipeline: Any = client.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        return list(await pipeline.execute(raise_on_error=False))
+
+    async def _connected(self) -> Redis | RedisCluster:
+        """Callers share one attempt, so that none queues behind another's time-out."""
+        if self._connecting is None or self._connecting.done():
+            self._connecting = asyncio.create_task(self._connect())
+        return await asyncio.shield(self._connecting)
+
+    async def _connect(self) -> Redis | RedisCluster:
+        client: Redis | RedisCluster = Redis.from_url(self._url, **_OPTIONS)
+        try:
+            server = await _execute(client, ("INFO",))
+            if int(str(server["redis_version"]).partition(".")[0]) < 7:
+                raise UnusableStoreError(f"Redis is {server['redis_version']}; Voltwatch needs 7.0 or later")
+            if server.get("cluster_enabled"):
+                await client.aclose()
+                # One retry lets the client look up the slots again after a node has gone.
+                cluster_options = {"retry": Retry(NoBackoff(), 1), "require_full_coverage": False}
+                client = RedisCluster.from_url(self._url, **_OPTIONS | cluster_options)
+            check_format(await _execute(client, ("HGET", HUB.key("format"), "version")))
+        except BaseException:
+            await client.aclose()
+            raise
+        self._client = client
+        return client
+
+
+def check_format(version: bytes | None) -> None:
+    if version is not None and int(version) > FORMAT_VERSION:
+        raise UnusableStoreError(
+            f"the stored data has format {int(version)}, and this release reads up to {FORMAT_VERSION}; "
+            "run the newer Voltwatch that wrote it"
+        )
+
+
+_URL_PARTS = {"host", "port", "path", "db", "username", "password", "connection_class", "client_name"} | {
+    f"ssl_{name}" for name in ("ca_certs", "certfile", "keyfile", "cert_reqs", "check_hostname")
+}
+_REDIS_FAULTS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+
+
+async def _execute(client: Any, command: Command, **options: Any) -> Any:
+    return await client.execute_command(*command, **options)
+
+
+def _raise_first(replies: list[Any]) -> list[Any]:
+    for reply in replies:
+        if isinstance(reply, BaseException):
+            raise reply
+    return replies
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except _REDIS_FAULTS as error:
+        raise _translate(error) from error
+
+
+def _translate(error: Exception) -> StoreUnavailableError:
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return StoreFullError("Redis is full; raise its maxmemory, or delete feeders that are not needed")
+    if isinstance(error, exceptions.AuthenticationError | exceptions.NoPermissionError):
+        return UnusableStoreError(f"Redis refused the user or password in its URL: {error}")
+    return StoreUnavailableError(f"Redis is not available: {error or type(error).__name__}")

@@ -1,0 +1,112 @@
+"""Tells a repeated reading from a new one, by 64 bits of its meter, stamp and value.
+
+Fingerprints are stored, so the way they are made must not change within a format version.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voltwatch.model.readings import Batch, Readings
+
+GROUP_S = 60
+"""Fingerprints are filed by the minute of their stamp, so that a look-up reads only a few."""
+HISTORY_GROUP_S = 86_400
+
+_POWER_LOST, _POWER_BACK = -1.0, -2.0  # No voltage is negative.
+
+Prints = NDArray[np.uint64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Fingerprints:
+    """A batch's fingerprints, filed in groups as `lua/upload.lua` takes them."""
+
+    groups: list[str]
+    sizes: list[int]
+    packed: bytes
+    position: NDArray[np.intp]
+    """For each reading and then each power report, which fingerprint stands for it."""
+
+    @classmethod
+    def of_batch(cls, batch: Batch) -> Self:
+        prints, time_s = _prints(batch)
+        return cls._filed(prints, time_s // GROUP_S, "")
+
+    @classmethod
+    def of_history(cls, readings: Readings) -> Self:
+        """One fingerprint for all the readings of a minute: history is large, and is resent whole."""
+        prints, time_s = _prints(Batch(readings))
+        minutes, minute_of = np.unique(time_s // GROUP_S, return_inverse=True)
+        sums = np.zeros(len(minutes), np.uint64)
+        np.add.at(sums, minute_of, _mixed(prints))
+        filed = cls._filed(sums, minutes * GROUP_S // HISTORY_GROUP_S, "history:")
+        return cls(filed.groups, filed.sizes, filed.packed, filed.position[minute_of])
+
+    @classmethod
+    def _filed(cls, prints: Prints, group: NDArray[np.int64], prefix: str) -> Self:
+        if len(group) and (group == group[0]).all():
+            packed = prints.astype("<u8", copy=False).tobytes()
+            return cls([f"{prefix}{group[0]}"], [len(group)], packed, np.arange(len(group)))
+        order = np.argsort(group, kind="stable")
+        groups, sizes = np.unique(group, return_counts=True)
+        position = np.empty_like(order)
+        position[order] = np.arange(len(order))
+        names = [f"{prefix}{number}" for number in groups.tolist()]
+        return cls(names, sizes.tolist(), prints[order].astype("<u8", copy=False).tobytes(), position)
+
+    def unseen(self, marks: bytes) -> Bools:
+        """From the script's mark for each fingerprint, which readings and reports are new."""
+        return np.asarray(np.frombuffer(marks, np.uint8)[self.position] == ord("0"))
+
+
+def without_repeats(batch: Batch) -> Batch:
+    """Of the rows that say exactly the same, the last is kept: it may be undoing a correction."""
+    prints, _ = _prints(batch)
+    ordered = np.sort(prints)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return batch
+    keep = np.zeros(len(prints), np.bool_)
+    keep[len(prints) - 1 - np.unique(prints[::-1], return_index=True)[1]] = True
+    return only(batch, keep)
+
+
+def only(batch: Batch, keep: Bools) -> Batch:
+    """`keep` has a value for each reading, and then one for each power report."""
+    count = len(batch.readings)
+    reports = tuple(report for report, kept in zip(batch.power_reports, keep[count:], strict=True) if kept)
+    return Batch(rows(batch.readings, np.flatnonzero(keep[:count])), reports)
+
+
+def rows(readings: Readings, index: NDArray[np.intp]) -> Readings:
+    return Readings(
+        readings.meters, readings.meter_index[index], readings.time_s[index], readings.volts[index]
+    )
+
+
+def _prints(batch: Batch) -> tuple[Prints, NDArray[np.int64]]:
+    readings, reports = batch.readings, batch.power_reports
+    keys = np.frombuffer(b"".join(map(_meter_key, readings.meters)), "<u8")[readings.meter_index]
+    time_s, values = readings.time_s, readings.volts
+    if reports:
+        keys = np.append(keys, np.frombuffer(b"".join(_meter_key(r.meter) for r in reports), "<u8"))
+        time_s = np.append(time_s, [report.time_s for report in reports])
+        values = np.append(values, [_POWER_BACK if report.powered else _POWER_LOST for report in reports])
+    # The keys are random and the factor is odd, so the product is as good as random for each meter and stamp.
+    return (keys * (2 * time_s + 1).astype(np.uint64)) ^ values.view(np.uint64), time_s
+
+
+def _mixed(prints: Prints) -> Prints:
+    """Spreads each bit over the others, so that changes to two values do not cancel in a sum."""
+    mixed = (prints ^ (prints >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    return mixed ^ (mixed >> np.uint64(29))
+
+
+@lru_cache(maxsize=2**18)
+def _meter_key(name: str) -> bytes:
+    return hashlib.blake2b(name.encode(), digest_size=8).digest()

@@ -1,0 +1,71 @@
+"""What every sender of inputs needs: creating the feeder, the limits, and waiting for the worker's receipt."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from voltwatch.model.errors import LimitError, shown
+from voltwatch.model.readings import split_channel
+from voltwatch.store.bounds import Bounds
+from voltwatch.store.connection import LONGEST_BLOCK_S, Argument, Connection
+from voltwatch.store.errors import BackloggedError, UnknownFeederError
+from voltwatch.store.keys import SHARDS, WAKE_CHANNEL, shard_of
+
+_LAST_SEQUENCE = 2**64 - 1
+
+
+class Inbox:
+    def __init__(self, connection: Connection, bounds: Bounds) -> None:
+        self._connection = connection
+        self._bounds = bounds
+        self._common = {
+            "channel": WAKE_CHANNEL,
+            "meters": bounds.meters_per_feeder,
+            "meter_days": bounds.meter_days,
+            "feeder_backlog_bytes": bounds.feeder_backlog_bytes,
+            "shard_backlog_bytes": bounds.shard_backlog_bytes,
+        }
+
+    async def run(
+        self, script: str, feeder: str, options: dict[str, Any], *values: Argument, create: bool = True
+    ) -> list[Any]:
+        """Run a script that appends to the feeder's log, and turn its refusals into errors."""
+        shard, arguments = shard_of(feeder), (json.dumps(self._common | options), *values)
+        reply: list[Any] = await self._connection.run(script, shard, feeder, 0, *arguments)
+        if reply[0] == b"unknown":
+            if not create:
+                raise UnknownFeederError(feeder)
+            await self._check_room_for_feeder()
+            reply = await self._connection.run(script, shard, feeder, 1, *arguments)
+        if reply[0] == b"backlogged":
+            raise BackloggedError(f"workers are too far behind to take more for feeder {shown(feeder)}")
+        if reply[0] == b"too_many_meters":
+            limit = self._bounds.meters_per_feeder
+            raise LimitError(f"feeder {shown(feeder)} would have more than {limit:,} meters")
+        return reply
+
+    async def receipt(self, feeder: str, entry_id: bytes, timeout_s: float) -> int | None:
+        """How many of the entry's readings were late, or None if no worker has taken it in time."""
+        ms, sequence = map(int, entry_id.split(b"-"))
+        before = f"{ms}-{sequence - 1}" if sequence else f"{ms - 1}-{_LAST_SEQUENCE}"
+        receipts = shard_of(feeder).key("receipts", feeder)
+        while timeout_s > 0:
+            block_ms = max(1, round(min(timeout_s, LONGEST_BLOCK_S) * 1000))
+            found = await self._connection.command(
+                "XREAD", "COUNT", 1, "BLOCK", block_ms, "STREAMS", receipts, before
+            )
+            if found:
+                receipt_id, fields = found[0][1][0]
+                return int(fields[b"late"]) if receipt_id == entry_id else None
+            timeout_s -= LONGEST_BLOCK_S
+        return None
+
+    async def _check_room_for_feeder(self) -> None:
+        counts = await self._connection.commands([("ZCARD", shard.key("names")) for shard in SHARDS])
+        if sum(counts) >= self._bounds.feeders:
+            raise LimitError(f"there are {self._bounds.feeders:,} feeders already, which is the limit")
+
+
+def meters_json(channels: Iterable[str]) -> str:
+    """Distinct meters, with the phases of one meter as one: that is how they are routed and limited."""
+    return json.dumps(list({split_channel(name)[0] if ":" in name else name: None for name in channels}))

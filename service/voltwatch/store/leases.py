@@ -1,0 +1,42 @@
+"""Leases: at most one holder of a name at a time, and none for long once it stops renewing."""
+
+import secrets
+
+from voltwatch.store.connection import Connection
+from voltwatch.store.keys import HUB
+
+TERM_S = 9.0
+RENEW_EVERY_S = 1.5
+TERM_MS = round(TERM_S * 1000)
+
+
+def new_holder() -> str:
+    return secrets.token_hex(8)
+
+
+class Lease:
+    """A named lease, with a durable cursor that only its holder can move.
+
+    Call `hold` every `RENEW_EVERY_S`. A holder that was paused may have lost the lease without knowing, so a
+    script that must be fenced compares `key('lease', name)` with `holder` before it writes.
+    """
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        self._connection = connection
+        self.name = name
+        self.holder = new_holder()
+
+    async def hold(self) -> bool:
+        """Take the lease if it is free, or renew it. False while another holds it."""
+        return bool(await self._connection.run("lease_hold", HUB, self.name, self.holder, TERM_MS))
+
+    async def release(self) -> None:
+        await self._connection.run("lease_release", HUB, self.name, self.holder)
+
+    async def cursor(self) -> str | None:
+        saved = await self._connection.command("HGET", HUB.key("cursors"), self.name)
+        return None if saved is None else str(saved.decode())
+
+    async def save_cursor(self, cursor: str) -> bool:
+        """False, with nothing saved, if the lease has been lost."""
+        return bool(await self._connection.run("cursor_save", HUB, self.name, self.holder, cursor))

@@ -1,0 +1,3 @@
+#!lua flags=no-writes
+-- include common.lua
+return redis.call('ZCOUNT', key('workers'), clock_ms(), '+inf')

@@ -1,0 +1,82 @@
+-- What the scripts that add to a feeder share. They run in the feeder's shard.
+local DAY_MS = 86400000
+local ENTRY_OVERHEAD_BYTES = 256
+
+-- Leaves word for the hub, which is in another slot. `relay.py` carries it over, once and in order.
+local function tell_hub(message)
+  redis.call('XADD', key('outbox'), '*', 'message', cjson.encode(message))
+end
+
+local function create(feeder, now)
+  -- A version that no worker can hold yet, even if a feeder of this name was deleted just now.
+  local version = table.concat(redis.call('TIME'), '.')
+  redis.call('HSET', key('feeder', feeder), 'created_ms', now, 'version', version)
+  redis.call('ZADD', key('names'), 0, feeder)
+end
+
+local function forget_old_meters(feeder, today, meter_days)
+  local known, old = redis.call('HGETALL', key('meters', feeder)), {}
+  for i = 1, #known, 2 do
+    if tonumber(known[i + 1]) < today - meter_days then
+      old[#old + 1] = known[i]
+      redis.call('HDEL', key('meters', feeder), known[i])
+    end
+  end
+  if #old > 0 then
+    tell_hub({kind = 'unroute', feeder = feeder, meters = old})
+  end
+  return #old > 0
+end
+
+-- Notes the day on which the feeder last mentioned each meter. Returns whether the meters fit under the
+-- limit (if not, none is noted), and whether the hub was told anything.
+local function note_meters(feeder, names_json, bounds, now)
+  local record, meters, today = key('feeder', feeder), key('meters', feeder), math.floor(now / DAY_MS)
+  local last = redis.call('HMGET', record, 'meters_day', 'meters_digest')
+  local digest, new_day = redis.sha1hex(names_json), tonumber(last[1]) ~= today
+  if last[2] == digest and not new_day then
+    return true, false
+  end
+
+  local told = new_day and forget_old_meters(feeder, today, bounds.meter_days)
+  local names, new, stale = cjson.decode(names_json), {}, {}
+  for first = 1, #names, 1000 do
+    local days = redis.call('HMGET', meters, unpack(names, first, math.min(first + 999, #names)))
+    for i, day in ipairs(days) do
+      if not day then
+        new[#new + 1] = names[first + i - 1]
+      end
+      if tonumber(day) ~= today then
+        stale[#stale + 1] = names[first + i - 1]
+      end
+    end
+  end
+  if #new > 0 and redis.call('HLEN', meters) + #new > bounds.meters then
+    return false, told
+  end
+  for _, name in ipairs(stale) do
+    redis.call('HSET', meters, name, today)
+  end
+  if #new > 0 then
+    tell_hub({kind = 'route', feeder = feeder, meters = new})
+  end
+  redis.call('HSET', record, 'meters_day', today, 'meters_digest', digest)
+  return true, told or #new > 0
+end
+
+-- Adds an input to the feeder's log, and wakes its worker. With `ask`, the worker leaves a receipt.
+-- Entries are numbered, so that a worker can tell when some have been removed behind its back.
+local function append(feeder, data, ask, channel, now)
+  local record, bytes = key('feeder', feeder), #data + ENTRY_OVERHEAD_BYTES
+  local number = redis.call('HINCRBY', record, 'logged', 1)
+  local id = redis.call('XADD', key('inbox', feeder), '*',
+    'number', number, 'bytes', bytes, 'ask', ask and 1 or 0, 'data', data)
+  redis.call('HSETNX', record, 'waiting_since_ms', now)
+  redis.call('HINCRBY', record, 'backlog_bytes', bytes)
+  redis.call('HINCRBY', key('totals'), 'backlog_bytes', bytes)
+  if redis.call('ZADD', key('due'), 'LT', 'CH', now, feeder) == 1 then
+    -- Workers also poll, so a Redis user that may not publish only waits longer.
+    redis.pcall('PUBLISH', channel, KEYS[1])
+  end
+  return id
+end

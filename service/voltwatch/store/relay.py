@@ -1,0 +1,52 @@
+"""Carries events, routes and deletions from a shard to the hub.
+
+A cluster cannot write to both in one step. So a shard's scripts leave messages in its outbox, in the same
+step as the change that they tell of, and whoever comes by next carries them over.
+"""
+
+import json
+from dataclasses import asdict
+from datetime import datetime
+
+from voltwatch.model.events import Alarm, Event
+from voltwatch.store.bounds import Bounds
+from voltwatch.store.connection import Connection
+from voltwatch.store.keys import HUB, Place
+
+MESSAGES_AT_ONCE = 200
+
+
+class Relay:
+    def __init__(self, connection: Connection, bounds: Bounds) -> None:
+        self._connection = connection
+        self._bounds = json.dumps(asdict(bounds))
+
+    async def flush(self, shard: Place) -> None:
+        """On return, the hub has all that was in the outbox at the call."""
+        outbox = shard.key("outbox")
+        while entries := await self._connection.command(
+            "XRANGE", outbox, "-", "+", "COUNT", MESSAGES_AT_ONCE
+        ):
+            messages = [word for id_, fields in entries for word in (id_, fields.get(b"message", b""))]
+            await self._connection.run("publish", HUB, shard.prefix, self._bounds, *messages)
+            ms, sequence = entries[-1][0].split(b"-")
+            await self._connection.command("XTRIM", outbox, "MINID", b"%s-%d" % (ms, int(sequence) + 1))
+            if len(entries) < MESSAGES_AT_ONCE:
+                return
+
+
+def event_message(feeder: str, event: Event) -> str:
+    message: dict[str, object] = {"kind": "event", "feeder": feeder, "json": event.model_dump_json()}
+    if isinstance(alarm := event.data, Alarm):
+        message["alarm"] = {
+            "id": alarm.id,
+            "rank": f"{time_rank(alarm.raised_at)}:{alarm.id}",
+            "status": alarm.status,
+            "json": alarm.model_dump_json(),
+        }
+    return json.dumps(message)
+
+
+def time_rank(time: datetime) -> str:
+    """Milliseconds since 1970, as text that sorts as they do."""
+    return f"{max(round(time.timestamp() * 1000), 0):015d}"

@@ -1,0 +1,60 @@
+"""The store as the running roles see it."""
+
+from typing import Self
+
+from voltwatch.model.errors import InputError
+from voltwatch.store.alarms import Alarms
+from voltwatch.store.bounds import Bounds
+from voltwatch.store.connection import Connection
+from voltwatch.store.errors import StoreUnavailableError, UnusableStoreError
+from voltwatch.store.events import Events
+from voltwatch.store.feeders import Feeders
+from voltwatch.store.health import Health, HealthCheck, durability_warnings
+from voltwatch.store.leases import Lease
+from voltwatch.store.tokens import Tokens
+from voltwatch.store.totals import Totals, read_totals
+from voltwatch.store.uploads import Uploads
+
+
+class Store:
+    """Making one does no I/O. Use it in one event loop. Any call may raise `StoreUnavailableError`."""
+
+    def __init__(self, url: str, bounds: Bounds | None = None) -> None:
+        """Raises `InputError` if the URL is not one of Redis."""
+        self.bounds = bounds or Bounds()
+        self.connection = Connection(url)
+        self.feeders = Feeders(self.connection, self.bounds)
+        self.uploads = Uploads(self.connection, self.bounds)
+        self.alarms = Alarms(self.connection)
+        self.events = Events(self.connection)
+        self.tokens = Tokens(self.connection)
+        self._check_health = HealthCheck(self.connection)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self.connection.aclose()
+
+    async def check_at_start(self) -> list[str]:
+        """Warnings to log. Raises `InputError` for a Redis that waiting will not mend."""
+        try:
+            await self.health()
+            return await durability_warnings(self.connection)
+        except UnusableStoreError as error:
+            raise InputError(str(error)) from error
+        except StoreUnavailableError as error:
+            return [f"{error}; trying again until it is"]
+
+    async def health(self) -> Health:
+        """Reaches every node. Call it every few seconds, so that it notices if Redis comes back empty."""
+        return await self._check_health()
+
+    async def totals(self) -> Totals:
+        return await read_totals(self.connection)
+
+    def lease(self, name: str) -> Lease:
+        return Lease(self.connection, name)

@@ -1,0 +1,175 @@
+"""Readings and history on their way in. They are on disk when a call returns, and a repeat changes nothing."""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from voltwatch.model.inputs import HistoryUpload, Upload, encode
+from voltwatch.model.readings import Batch, Readings, split_channel
+from voltwatch.store.bounds import Bounds
+from voltwatch.store.connection import Connection
+from voltwatch.store.fingerprints import Fingerprints, only, rows, without_repeats
+from voltwatch.store.inbox import Inbox, meters_json
+from voltwatch.store.keys import HUB, shard_of
+from voltwatch.store.relay import Relay
+
+PIECE_READINGS = 500_000
+"""Redis does one thing at a time, so a larger upload is logged in pieces."""
+OFF_LOOP_READINGS = 20_000
+VERDICT_WAIT_S = 3.0
+"""How long an upload that may be late waits to hear it from the worker."""
+HOPELESS_LAG_S = 10.0
+ROUTES_AT_ONCE = 2_000
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """Of readings and power reports. A new value for a frame that is still open is accepted."""
+
+    accepted: int = 0
+    duplicates: int = 0
+    late: int = 0
+
+    def __add__(self, other: Self) -> "Counts":
+        return Counts(
+            self.accepted + other.accepted, self.duplicates + other.duplicates, self.late + other.late
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class _Piece:
+    batch: Batch
+    history: bool
+    received_s: float
+    first: bool
+    more: bool
+
+
+class Uploads:
+    """Uploads create their feeder, and raise `BackloggedError`, `StoreFullError` or `LimitError`."""
+
+    def __init__(self, connection: Connection, bounds: Bounds) -> None:
+        self._connection = connection
+        self._inbox = Inbox(connection, bounds)
+        self._relay = Relay(connection, bounds)
+
+    async def add_readings(self, feeder: str, batch: Batch) -> Counts:
+        """One round trip, unless some readings are repeats or may be late.
+
+        Only the worker knows for sure what is late. If none answers within `VERDICT_WAIT_S`, readings are
+        counted against the frames that had closed by then; the totals get the worker's figure all the same.
+        """
+        return await self._add(feeder, batch, history=False)
+
+    async def add_history(self, feeder: str, readings: Readings) -> Counts:
+        """Readings that are added after this returns are judged against the baseline fitted from it."""
+        return await self._add(feeder, Batch(readings), history=True)
+
+    async def count_rejected(self, readings: int) -> None:
+        if readings:
+            await self._connection.run("count", HUB, "readings:rejected", readings)
+
+    async def route(self, meters: Iterable[str]) -> dict[str, tuple[str, ...]]:
+        """The feeders known to have each meter or phase: none, one, or two of the several that do."""
+        meter_of = {name: split_channel(name)[0] for name in meters}
+        distinct = list(dict.fromkeys(meter_of.values()))
+        feeders = {}
+        for start in range(0, len(distinct), ROUTES_AT_ONCE):
+            some = distinct[start : start + ROUTES_AT_ONCE]
+            found = await self._connection.run("routes", HUB, json.dumps(some))
+            for meter, routes in zip(some, found, strict=True):
+                feeders[meter] = tuple(route.partition(b"\0")[2].decode() for route in routes)
+        return {name: feeders[meter] for name, meter in meter_of.items()}
+
+    async def _add(self, feeder: str, batch: Batch, history: bool) -> Counts:
+        batches = await _compute(batch, lambda: _cut(without_repeats(batch)))
+        repeats = _size(batch) - sum(map(_size, batches))
+        counts, received_s = Counts(), time.time()
+        for number, part in enumerate(batches):
+            piece = _Piece(part, history, received_s, first=number == 0, more=number + 1 < len(batches))
+            counts += await self._add_piece(feeder, piece, repeats if piece.first else 0)
+        return counts
+
+    async def _add_piece(self, feeder: str, piece: _Piece, duplicates: int) -> Counts:
+        """The script logs nothing while any of it has been seen, so each round offers only what is left."""
+        new = piece.batch
+        while True:
+            prints, options, values = await _compute(new, _offer, piece, new, duplicates)
+            reply = await self._inbox.run("upload", feeder, options, *values)
+            if reply[0] == b"logged":
+                break
+            unseen = prints.unseen(reply[1])
+            duplicates += len(unseen) - int(unseen.sum())
+            new = only(new, unseen)
+            # The last of several pieces is logged even so, because the monitor may be waiting for it.
+            if not _size(new) and (piece.first or piece.more or piece.history):
+                shard = shard_of(feeder)
+                await self._connection.run("count", shard, f"{options['counter']}:duplicate", duplicates)
+                # The first sending may have been cut off before its meters were routed.
+                await self._relay.flush(shard)
+                return Counts(duplicates=duplicates)
+
+        _, entry_id, told_hub, may_be_late, attended, closed_before_s = reply
+        if told_hub:
+            await self._relay.flush(shard_of(feeder))
+        late = await self._inbox.receipt(feeder, entry_id, VERDICT_WAIT_S) if attended else None
+        if late is None:
+            late = count_late(new.readings, closed_before_s) if may_be_late else 0
+        return Counts(_size(new) - late, duplicates, late)
+
+
+def count_late(readings: Readings, closed_before_s: int | None) -> int:
+    return 0 if closed_before_s is None else int(np.count_nonzero(readings.time_s < closed_before_s))
+
+
+def _offer(piece: _Piece, new: Batch, duplicates: int) -> tuple[Fingerprints, dict[str, Any], list[bytes]]:
+    """The arguments of `lua/upload.lua`."""
+    readings = new.readings
+    if piece.history:
+        # The whole piece is logged, since which past it covers decides what the baseline is fitted from.
+        prints = Fingerprints.of_history(readings)
+        data = encode(HistoryUpload(piece.batch.readings, piece.received_s))
+        options: dict[str, Any] = {"counter": "history", "accepted": len(readings), "live_readings": 0}
+    else:
+        prints = Fingerprints.of_batch(new)
+        data = encode(Upload(new, piece.received_s, piece.more))
+        options = {"counter": "readings", "accepted": len(new.power_reports), "live_readings": len(readings)}
+        if len(readings):
+            options |= {"oldest_s": int(readings.time_s.min()), "newest_s": int(readings.time_s.max())}
+    options |= {
+        "groups": prints.groups,
+        "sizes": prints.sizes,
+        "duplicates": duplicates,
+        "first_piece": piece.first,
+        "patience_ms": HOPELESS_LAG_S * 1000,
+    }
+    names = meters_json((*readings.meters, *(report.meter for report in new.power_reports)))
+    return prints, options, [names.encode(), prints.packed, data]
+
+
+def _cut(batch: Batch) -> list[Batch]:
+    """Pieces in rising time. Rows with one stamp keep their order, so that a correction still comes last."""
+    if len(batch.readings) <= PIECE_READINGS:
+        return [batch]
+    order = np.argsort(batch.readings.time_s, kind="stable")
+    starts = range(0, len(order), PIECE_READINGS)
+    pieces = [rows(batch.readings, order[start : start + PIECE_READINGS]) for start in starts]
+    return [Batch(pieces[0], batch.power_reports), *map(Batch, pieces[1:])]
+
+
+def _size(batch: Batch) -> int:
+    return len(batch.readings) + len(batch.power_reports)
+
+
+async def _compute(batch: Batch, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Work on a large batch goes to a thread, so that it stalls no other request."""
+    if _size(batch) < OFF_LOOP_READINGS:
+        return function(*arguments)
+    return await asyncio.to_thread(function, *arguments)
