@@ -1,14 +1,34 @@
 """Alarms, notices and the CloudEvents that carry them."""
 
-from datetime import datetime
+import re
+from datetime import UTC, datetime
 from typing import Literal
+from urllib.parse import unquote
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 Verdict = Literal["real", "false", "new_normal"]
 
 
+def stamp(time_s: int) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC)
+
+
+def alarm_id(feeder: str, started_s: int, nth: int = 1) -> str:
+    """Such as `north.20260323T101500Z`; safe in a URL. `nth` tells apart alarms that start together."""
+    name = re.sub(rb"[^A-Za-z0-9_-]", lambda found: b"~%02X" % found[0][0], feeder.encode()).decode()
+    return f"{name}.{stamp(started_s):%Y%m%dT%H%M%SZ}" + (f".{nth}" if nth > 1 else "")
+
+
+def feeder_of_alarm(identifier: str) -> str | None:
+    """The feeder that an alarm's id names, or None if it is not such an id."""
+    found = re.fullmatch(r"([A-Za-z0-9_~-]+)\.[0-9]{8}T[0-9]{6}Z(\.[0-9]+)?", identifier)
+    return unquote(found[1].replace("~", "%")) if found else None
+
+
 class RankedBranch(BaseModel):
+    """A branch, named by the nearest meter on each side; a side with no meter has null."""
+
     from_meter: str | None
     to_meter: str | None
     confidence: float
@@ -19,7 +39,7 @@ class RankedBranch(BaseModel):
 class Alarm(BaseModel):
     id: str
     feeder: str
-    kind: Literal["line_outage", "supply_loss"]
+    kind: Literal["line_outage", "supply_loss"] = Field(description="Whether everyone still has supply.")
     cause: Literal["line", "island", "dark"]
     status: Literal["open", "resolved"]
     started_at: datetime
@@ -27,10 +47,10 @@ class Alarm(BaseModel):
     resolved_at: datetime | None = None
     log_posterior_ratio: float
     log_threshold: float
-    branches: list[RankedBranch]
-    lines: int = 1
-    meters: list[str]
-    planned: bool = False
+    branches: list[RankedBranch] = Field(description="Best first.")
+    lines: int = Field(default=1, description="How many of the first branches are thought to be open.")
+    meters: list[str] = Field(description="The meters affected.")
+    planned: bool = Field(default=False, description="It started during planned switching: not sent on.")
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
     verdict: Verdict | None = None

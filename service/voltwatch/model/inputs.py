@@ -25,7 +25,7 @@ class Upload:
     batch: Batch
     received_s: float = 0.0
     more: bool = False
-    """The rest of the same upload follows as the next input, so no frame closes yet."""
+    """The later readings of the same upload follow as the next input, so frames wait longer."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,221 @@
+"""An alarm's life: raised, updated and resolved by findings, and acknowledged and closed by operators."""
+
+from dataclasses import replace
+
+from voltwatch.model.events import stamp
+from voltwatch.model.inputs import Acknowledge, Close
+from voltwatch.model.settings import SwitchingWindow
+from voltwatch.monitor.baseline import Outage
+from voltwatch.monitor.cases import Case, Casebook, is_news, publish
+from voltwatch.monitor.grid import DAY_S
+from voltwatch.monitor.outbox import Outbox
+from voltwatch.monitor.power import PowerLog
+
+GRACE_FRAMES = 8
+_UNTIL_RELEARNED = 2**30
+_LONGEST_S = 28 * DAY_S
+_LONGEST_PLANNED_S = 7 * DAY_S
+_LONGEST_FALSE_S = 3 * DAY_S
+
+
+class Alarms:
+    def __init__(self, outbox: Outbox, power: PowerLog, packed: bytes | None = None) -> None:
+        self.outbox = outbox
+        self.book = Casebook.model_validate_json(packed) if packed else Casebook()
+        self.lasting = [case for case in self.book.cases if case.lasts]
+        self._power = power
+        self._packed = packed
+
+    def pack(self) -> bytes:
+        if self._packed is None:
+            self._packed = self.book.model_dump_json(exclude_defaults=True).encode()
+        return self._packed
+
+    def changed(self) -> None:
+        self.lasting = [case for case in self.book.cases if case.lasts]
+        self._packed = None
+
+    @property
+    def open(self) -> list[Case]:
+        return [case for case in self.lasting if case.is_open]
+
+    def without_supply(self) -> set[str]:
+        return {name for case in self.lasting if case.alarm.cause == "dark" for name in case.alarm.meters}
+
+    def abnormal_spans(self, interval_s: int, now_s: int) -> tuple[tuple[int, int], ...]:
+        """With a frame to spare on each side: neither end is known exactly."""
+        spans = [span for span in self.book.spans.values() if not span.normal]
+        return tuple((span.start_s - interval_s, (span.end_s or now_s) + interval_s) for span in spans)
+
+    def review(self, time_s: int, outages: list[Outage], threshold: float, interval_s: int) -> None:
+        """Bring the alarms into line with the findings after a frame."""
+        by_key = {outage.key: outage for outage in outages}
+        for case in list(self.lasting):
+            if (
+                case.key is not None
+                and case.key in by_key
+                and not self._wrongly_restored(case, time_s, interval_s)
+            ):
+                self._follow(case, by_key.pop(case.key), time_s)
+            elif case.key is not None:
+                case.key = None
+                case.grace = _UNTIL_RELEARNED if case.alarm.verdict == "new_normal" else 0
+                self.changed()
+                self._end_if_over(case, time_s)
+        for outage in by_key.values():
+            known = self._case_of(outage, interval_s)
+            if known is None:
+                case = self.book.open_case(self.outbox.feeder, outage, time_s, threshold, interval_s - 1)
+                publish(self.outbox, case, "alarm.raised", time_s)
+            else:
+                case = known
+                self._follow(case, outage, time_s)
+            case.key, case.grace = outage.key, 0
+            self.changed()
+        for case in [case for case in self.lasting if case.key is None]:
+            if 0 < case.grace < _UNTIL_RELEARNED:
+                case.grace -= 1
+                self.changed()
+            self._end_if_over(case, time_s)
+
+    def resolve(self, case: Case, time_s: int, **changes: object) -> None:
+        resolved_at = stamp(max(time_s, case.started_s))
+        publish(
+            self.outbox, case, "alarm.resolved", time_s, status="resolved", resolved_at=resolved_at, **changes
+        )
+        self._end_span(case, time_s)
+
+    def accept_lasting_change(self, time_s: int) -> int | None:
+        """Take a change that has gone on too long as the new normal, and give its start."""
+        for case in self.lasting:
+            alarm = case.alarm
+            longest_s = _LONGEST_PLANNED_S if alarm.planned else _LONGEST_S
+            longest_s = _LONGEST_FALSE_S if alarm.verdict == "false" else longest_s
+            if case.grace or alarm.verdict == "new_normal" or time_s - case.started_s < longest_s:
+                continue
+            if case.is_open:
+                note = f"It lasted {longest_s // DAY_S} days, and is taken as the new normal."
+                self.resolve(case, time_s, verdict="new_normal", note=note)
+            case.key, case.grace = None, _UNTIL_RELEARNED
+            self.book.spans[alarm.id].normal = True
+            self.changed()
+            return case.started_s
+        return None
+
+    def baseline_replaced(self, time_s: int) -> None:
+        """A new detector has new keys. What it has learned as normal needs muting no longer."""
+        for case in self.lasting:
+            span = self.book.spans[case.alarm.id]
+            if case.key is not None or case.grace:
+                case.key, case.grace = None, 0 if span.normal else GRACE_FRAMES
+                self._end_span(case, time_s)
+        self.changed()
+
+    def acknowledge(self, order: Acknowledge) -> None:
+        case = self._recall(order)
+        if case.alarm.acknowledged_at is None:
+            case.alarm = case.alarm.model_copy(
+                update={"acknowledged_at": order.at, "acknowledged_by": order.by}
+            )
+            self.outbox.emit("alarm.acknowledged", order.at, case.alarm, case.alarm.id)
+            self.changed()
+
+    def close(self, order: Close, time_s: int) -> Case | None:
+        """Gives the case, unless it has a verdict already."""
+        case = self._recall(order)
+        if case.alarm.verdict is not None:
+            return None
+        changes: dict[str, object] = {"verdict": order.verdict, "note": order.note, "closed_by": order.by}
+        kind = "alarm.resolved" if case.is_open else "alarm.updated"
+        if case.is_open:
+            changes |= {"status": "resolved", "resolved_at": max(case.alarm.raised_at, stamp(max(time_s, 0)))}
+        case.alarm = case.alarm.model_copy(update=changes)
+        self.outbox.emit(kind, order.at, case.alarm, case.alarm.id, "closed")
+        if span := self.book.spans.get(case.alarm.id):
+            span.normal = order.verdict != "real"
+            if span.end_s is None:
+                self._end_span(case, time_s)
+        self.changed()
+        return case
+
+    def declare(self, window: SwitchingWindow) -> None:
+        self.cancel(window.id)
+        self.book.switching = sorted([*self.book.switching, window], key=lambda known: known.start)
+
+    def cancel(self, window_id: str) -> None:
+        self.book.switching = [window for window in self.book.switching if window.id != window_id]
+        self.changed()
+
+    def forget(self, before_s: int) -> None:
+        self.book.forget(before_s)
+        self.changed()
+
+    def _recall(self, order: Acknowledge | Close) -> Case:
+        case = self.book.find(order.alarm.id)
+        if case is None:
+            # An open alarm is never forgotten, so this one can only be over.
+            case = Case(alarm=order.alarm.model_copy(update={"status": "resolved"}))
+            self.book.cases.append(case)
+            self.changed()
+        return case
+
+    def _case_of(self, outage: Outage, interval_s: int) -> Case | None:
+        """The case that a new finding continues: one raised by gasps, or one from the last baseline."""
+        for case in reversed(self.book.cases):
+            if case.key is not None:
+                continue
+            if case.grace and case.is_like(outage):
+                return case
+            if case.gasped and case.shares_meters(outage.meters):
+                during = case.resolved_s is None or outage.started_s < case.resolved_s
+                together = abs(outage.started_s - case.started_s) <= 2 * interval_s
+                if during and (outage.cause == "dark" or together) and case.alarm.id in self.book.spans:
+                    return case
+        return None
+
+    def _follow(self, case: Case, outage: Outage, time_s: int) -> None:
+        if not case.is_open:
+            return
+        if case.gasped:  # The meters' own word stands, whatever the voltages around them suggest.
+            meters = {*case.alarm.meters, *(outage.meters if outage.cause == "dark" else ())}
+            outage = replace(outage, cause="dark", meters=sorted(meters))
+        if is_news(case.alarm, outage):
+            publish(
+                self.outbox,
+                case,
+                "alarm.updated",
+                time_s,
+                kind="supply_loss" if outage.cause == "dark" else "line_outage",
+                cause=outage.cause,
+                branches=outage.branches,
+                lines=outage.lines,
+                meters=outage.meters,
+            )
+            self.changed()
+
+    def _wrongly_restored(self, case: Case, time_s: int, interval_s: int) -> bool:
+        """Reports of restoration closed the alarm, yet the readings have stayed dark: it is raised anew."""
+        if (
+            case.resolved_s is None
+            or case.alarm.verdict
+            or time_s <= case.resolved_s + GRACE_FRAMES * interval_s
+        ):
+            return False
+        case.gasped = []
+        return True
+
+    def _end_if_over(self, case: Case, time_s: int) -> None:
+        if case.grace:
+            return
+        if not case.is_open:
+            self._end_span(case, time_s)
+            return
+        still_off = sum(map(self._power.is_off, case.gasped))
+        if time_s > case.started_s and (still_off == 0 or (still_off == 1 and len(case.gasped) > 2)):
+            self.resolve(case, time_s)
+
+    def _end_span(self, case: Case, time_s: int) -> None:
+        span = self.book.spans.get(case.alarm.id)
+        if span is not None and not case.lasts:
+            span.end_s = max(time_s, span.start_s, span.end_s or 0)
+        self.changed()

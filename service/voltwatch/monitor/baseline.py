@@ -1,0 +1,111 @@
+"""A fitted detector, with the names of its meters and buses."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from voltwatch.detection.interface import Assessment, Bools, Cause, Detector, Finding, Floats, Ints, Tuning
+from voltwatch.detection.packing import unpack
+from voltwatch.model.events import RankedBranch, stamp
+from voltwatch.model.settings import DetectorName
+from voltwatch.model.status import BaselineSummary
+from voltwatch.model.topology import Topology
+from voltwatch.monitor.fitting import detector_class
+from voltwatch.monitor.network import build_network
+from voltwatch.monitor.roster import Roster
+
+_DETECTOR = "detector/"
+_LARGEST_SCORE = 1e12
+
+
+def finite(score: float) -> float:
+    """JSON and metrics have no room for infinity."""
+    return 0.0 if math.isnan(score) else min(max(float(score), -_LARGEST_SCORE), _LARGEST_SCORE)
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """A finding, with names in place of numbers."""
+
+    key: int
+    cause: Cause
+    started_s: int
+    log_ratio: float
+    branches: list[RankedBranch]
+    lines: int
+    meters: list[str]
+
+
+class Baseline:
+    def __init__(
+        self, parts: Mapping[str, bytes], tuning: Tuning, roster: Roster, topology: Topology | None
+    ) -> None:
+        self._packed = parts["baseline"]
+        stored = unpack(self._packed)
+        self.detector_name: DetectorName = stored["detector"]
+        self.interval_s: int = stored["interval_s"]
+        self.columns: Ints = stored["columns"]
+        self.meters = [roster.names[column] for column in self.columns]
+        self.end_s: int = stored["end_s"]
+        self.summary = BaselineSummary(
+            start=stamp(stored["start_s"]),
+            end=stamp(self.end_s),
+            frames=stored["frames"],
+            meters=len(self.meters),
+        )
+        self._tuning = tuning
+        self._network, self._buses = build_network(self.meters, topology)
+        self._detector = self._load(
+            {name.removeprefix(_DETECTOR): part for name, part in parts.items() if name.startswith(_DETECTOR)}
+        )
+
+    def parts(self) -> dict[str, bytes]:
+        parts = {_DETECTOR + name: packed for name, packed in self._detector.save().items()}
+        parts["baseline"] = self._packed
+        return parts
+
+    def retune(self, tuning: Tuning) -> None:
+        if tuning != self._tuning:
+            self._tuning = tuning
+            self._detector = self._load(self._detector.save())
+
+    def use_topology(self, topology: Topology | None) -> None:
+        self._network, self._buses = build_network(self.meters, topology)
+        self._detector.use_network(self._network)
+
+    def judge(self, time_s: int, volts: Floats, gasped: Bools | None) -> Assessment:
+        """The arrays have the roster's columns."""
+        mine = None if gasped is None else gasped[self.columns]
+        return self._detector.update(time_s, volts.take(self.columns), mine)
+
+    def locate_dark(self, time_s: int, channels: Iterable[str]) -> Outage | None:
+        """Where the detector would place a loss of these meters. A copy is asked: no frame has closed."""
+        dark = set(channels)
+        gasped = np.array([name in dark for name in self.meters])
+        if not gasped.any():
+            return None
+        view = self._load(self._detector.save()).update(time_s, np.full(len(gasped), np.nan), gasped)
+        outages = [self.name(finding) for finding in view.findings if finding.cause == "dark"]
+        return max(outages, key=lambda outage: len(dark.intersection(outage.meters)), default=None)
+
+    def name(self, finding: Finding) -> Outage:
+        branches = [
+            RankedBranch(
+                from_meter=None if suspect.from_meter is None else self.meters[suspect.from_meter],
+                to_meter=None if suspect.to_meter is None else self.meters[suspect.to_meter],
+                confidence=round(finite(suspect.confidence), 3),
+                from_bus=self._buses[suspect.buses[0]] if suspect.buses else None,
+                to_bus=self._buses[suspect.buses[1]] if suspect.buses else None,
+            )
+            for suspect in finding.suspects
+        ]
+        meters = sorted(self.meters[column] for column in finding.meters)
+        key, started_s, lines = int(finding.key), int(finding.started_s), int(finding.lines)
+        return Outage(key, finding.cause, started_s, finite(finding.log_ratio), branches, lines, meters)
+
+    def _load(self, parts: Mapping[str, bytes]) -> Detector:
+        detector = detector_class(self.detector_name).load(parts, self._tuning)
+        detector.use_network(self._network)
+        return detector

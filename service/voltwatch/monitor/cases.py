@@ -1,0 +1,139 @@
+"""What the monitor knows of each alarm beyond what it publishes, and how it is stored."""
+
+from pydantic import BaseModel
+
+from voltwatch.model.events import Alarm, RankedBranch, alarm_id, stamp
+from voltwatch.model.settings import SwitchingWindow
+from voltwatch.monitor.baseline import Outage
+from voltwatch.monitor.outbox import Outbox
+from voltwatch.monitor.roster import whole_meters
+
+_ENDED_CASES_KEPT = 32
+_MOST_SPANS = 2000
+_WORTH_RANKING = 0.1
+"""A lower branch changing places is news only with this much confidence."""
+_CONFIDENCE_STEP = 0.25
+
+
+class Case(BaseModel):
+    alarm: Alarm
+    key: int | None = None
+    """The detector's finding, for as long as that lasts. It may outlast an alarm that was closed."""
+    grace: int = 0
+    """The finding went with its baseline; for this many frames a like one is taken to be the same."""
+    gasped: list[str] = []
+    restored: list[str] = []
+    revision: int = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self.alarm.status == "open"
+
+    @property
+    def lasts(self) -> bool:
+        return self.key is not None or self.grace > 0 or self.alarm.status == "open"
+
+    @property
+    def started_s(self) -> int:
+        return int(self.alarm.started_at.timestamp())
+
+    @property
+    def resolved_s(self) -> int | None:
+        return None if self.alarm.resolved_at is None else int(self.alarm.resolved_at.timestamp())
+
+    def shares_meters(self, channels: list[str]) -> bool:
+        return not whole_meters(self.alarm.meters).isdisjoint(whole_meters(channels))
+
+    def is_like(self, outage: Outage) -> bool:
+        mine, other = set(self.alarm.meters), set(outage.meters)
+        return (self.alarm.cause == "dark") == (outage.cause == "dark") and (
+            2 * len(mine & other) >= max(len(mine), len(other), 1)
+            or any(_ends(best) in map(_ends, outage.branches[:3]) for best in self.alarm.branches[:1])
+        )
+
+
+class Span(BaseModel):
+    """When an alarm's change was in the readings."""
+
+    start_s: int
+    end_s: int | None = None
+    normal: bool = False
+    """An operator has said that a baseline may learn from it."""
+
+
+class Casebook(BaseModel):
+    cases: list[Case] = []
+    spans: dict[str, Span] = {}
+    """By alarm id, for as long as their frames are retained."""
+    switching: list[SwitchingWindow] = []
+
+    def find(self, identifier: str) -> Case | None:
+        return next((case for case in self.cases if case.alarm.id == identifier), None)
+
+    def open_case(self, feeder: str, outage: Outage, time_s: int, threshold: float, slack_s: int) -> Case:
+        """`slack_s` is how long before its first frame the change may really have come."""
+        nth = 1
+        while (identifier := alarm_id(feeder, outage.started_s, nth)) in self.spans:
+            nth += 1
+        started_at, earliest = stamp(outage.started_s), stamp(outage.started_s - slack_s)
+        alarm = Alarm(
+            id=identifier,
+            feeder=feeder,
+            kind="supply_loss" if outage.cause == "dark" else "line_outage",
+            cause=outage.cause,
+            status="open",
+            started_at=started_at,
+            raised_at=stamp(time_s),
+            log_posterior_ratio=outage.log_ratio,
+            log_threshold=threshold,
+            branches=outage.branches,
+            lines=outage.lines,
+            meters=outage.meters,
+            planned=any(window.start <= started_at and earliest <= window.end for window in self.switching),
+        )
+        self.spans[identifier] = Span(start_s=outage.started_s)
+        self.cases.append(Case(alarm=alarm))
+        return self.cases[-1]
+
+    def forget(self, before_s: int) -> None:
+        ended = [case for case in self.cases if not case.lasts]
+        gone = {case.alarm.id for case in ended[:-_ENDED_CASES_KEPT]}
+        self.cases = [case for case in self.cases if case.alarm.id not in gone]
+        recent = set(list(self.spans)[-_MOST_SPANS:])
+        self.spans = {
+            identifier: span
+            for identifier, span in self.spans.items()
+            if span.end_s is None or (span.end_s >= before_s and identifier in recent)
+        }
+        self.switching = [window for window in self.switching if window.end.timestamp() >= before_s]
+
+
+def publish(outbox: Outbox, case: Case, event_type: str, time_s: int, **changes: object) -> None:
+    """An event that the meters caused."""
+    case.alarm = case.alarm.model_copy(update=changes)
+    case.revision += 1
+    outbox.emit(event_type, stamp(time_s), case.alarm, case.alarm.id, case.revision)
+
+
+def is_news(alarm: Alarm, outage: Outage) -> bool:
+    """Whether an operator who has read the alarm would want to read it again."""
+    if (alarm.cause, alarm.lines) != (outage.cause, outage.lines):
+        return True
+    old, new, lines = alarm.branches, outage.branches, outage.lines
+    if set(map(_ends, old[:lines])) != set(map(_ends, new[:lines])):
+        return True
+    if old and abs(old[0].confidence - new[0].confidence) >= _CONFIDENCE_STEP:
+        return True
+    for rank in range(lines, len(new)):
+        displaced = rank >= len(old) or _ends(old[rank]) != _ends(new[rank])
+        was = next((branch.confidence for branch in old if _ends(branch) == _ends(new[rank])), 0.0)
+        if displaced and new[rank].confidence - was >= _WORTH_RANKING:
+            return True
+    changed = len(set(alarm.meters) ^ set(outage.meters))
+    if outage.cause == "dark":
+        return changed > 0
+    return outage.cause == "island" and changed > len(alarm.meters) / 10
+
+
+def _ends(branch: RankedBranch) -> frozenset[tuple[str | None, str | None]]:
+    return frozenset({(branch.from_meter, branch.from_bus), (branch.to_meter, branch.to_bus)})

@@ -1,0 +1,283 @@
+"""One feeder's monitor. `replay` and the worker drive it in the same way:
+
+    monitor.accept(item)
+    while monitor.busy:
+        if request := monitor.fit_wanted:
+            monitor.adopt(fit_baseline(request, all_retained_chunks))
+        else:
+            monitor.advance()
+
+`take_output` and then `save` may be called between any two of those calls, and belong in one commit.
+"""
+
+from collections.abc import Mapping
+from typing import assert_never
+
+import numpy as np
+
+from voltwatch.model import inputs
+from voltwatch.model.events import stamp
+from voltwatch.model.settings import FeederSettings
+from voltwatch.model.status import FeederState, FeederStatus
+from voltwatch.monitor import watch
+from voltwatch.monitor.fitting import TOO_FEW_STAMPS, FitRequest, Fitted
+from voltwatch.monitor.framing import NEVER, Misfits
+from voltwatch.monitor.outbox import Output
+from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, left_after_frames
+from voltwatch.monitor.state import State
+
+HISTORY_WAIT_S = 0.5
+"""How long after a piece of history the next may come without costing a fit."""
+
+
+class Monitor:
+    def __init__(
+        self, feeder: str, parts: Mapping[str, bytes] | None = None, without: frozenset[str] = frozenset()
+    ) -> None:
+        """`without` names ingredients to switch off: the detector's, or `refit`."""
+        self.feeder = feeder
+        self._state = State(feeder, parts or {}, without)
+        arrivals = self._state.intake.arrivals
+        self._counted = (arrivals.late, arrivals.early)
+
+    @classmethod
+    def load(cls, feeder: str, parts: Mapping[str, bytes]) -> "Monitor":
+        """Carry on from all the parts that `save` gave. Raises `StoredStateError`."""
+        return cls(feeder, parts)
+
+    def save(self) -> tuple[dict[str, bytes], list[str]]:
+        """The parts that have changed since the last call, and the names of those that are gone."""
+        return self._state.save()
+
+    def take_output(self) -> Output:
+        output, arrivals = self._state.outbox.take(), self._state.intake.arrivals
+        output.late_readings = arrivals.late - self._counted[0]
+        output.early_readings = arrivals.early - self._counted[1]
+        self._counted = (arrivals.late, arrivals.early)
+        return output
+
+    def accept(self, item: inputs.Input) -> None:
+        """Take the next input of the log. The monitor must not be busy."""
+        state = self._state
+        match item:
+            case inputs.Upload():
+                # So that it makes no difference whether anyone was there to see the wait run out.
+                self._wait_over(item.received_s)
+                self._history_is_complete()
+                self._tell_of(state.intake.live(item.batch.readings, item.received_s, item.more))
+                if item.batch.power_reports:
+                    state.power.receive(item.batch.power_reports)
+            case inputs.HistoryUpload():
+                self._wait_over(item.received_s, fit=False)
+                self._tell_of(state.intake.history(item.readings))
+                state.schedule.history_at_s = item.received_s
+            case inputs.WaitOver():
+                self._wait_over(item.at_s)
+            case inputs.ChangeSettings():
+                self._use_settings(item.settings)
+            case inputs.ChangeTopology():
+                state.set_topology(item.topology)
+                if state.baseline is not None:
+                    state.baseline.use_topology(item.topology)
+            case inputs.Acknowledge():
+                state.alarms.acknowledge(item)
+            case inputs.Close():
+                self._close(item)
+            case inputs.DeclareSwitching():
+                state.alarms.declare(item.window)
+            case inputs.CancelSwitching():
+                state.alarms.cancel(item.window_id)
+            case _:
+                assert_never(item)
+        self._drop_unsuited_baseline()
+
+    @property
+    def busy(self) -> bool:
+        """Whether there is work to do before the next input."""
+        framer = self._state.intake.framer
+        has_frame = framer is not None and framer.next_s is not None
+        return has_frame or bool(self._state.power.waiting) or self._fit_is_due()
+
+    @property
+    def fit_wanted(self) -> FitRequest | None:
+        state, grid = self._state, self._state.intake.grid
+        if grid is None or not self._fit_is_due():
+            return None
+        from_s, through_s = state.schedule.span(grid, state.intake.position.done_s)
+        return FitRequest(
+            state.settings.detector,
+            state.tuning,
+            grid,
+            tuple(state.roster.names),
+            from_s,
+            through_s,
+            state.alarms.abnormal_spans(grid.interval_s, through_s),
+            state.schedule.least_frames(grid, state.baseline.summary.frames if state.baseline else None),
+        )
+
+    def adopt(self, fitted: Fitted) -> None:
+        """Take the answer to `fit_wanted`. If the fit failed, the old baseline stays."""
+        state, grid = self._state, self._state.intake.grid
+        assert grid is not None
+        if fitted.problem is not None:
+            state.schedule.failed(fitted.problem, grid, fitted.frames if state.baseline is None else None)
+            return
+        state.baseline = state.load_baseline(fitted.parts)
+        state.schedule.fitted()
+        state.alarms.baseline_replaced(state.intake.position.done_s)
+
+    def advance(self, max_frames: int = 200) -> None:
+        """Work through closed frames and power reports in time order, stopping if a fit falls due."""
+        state, framer = self._state, self._state.intake.framer
+        for _ in range(max_frames):
+            next_s = framer.next_s if framer is not None else None
+            if self._fit_is_due() or (next_s is None and not state.power.waiting):
+                return
+            if state.power.waiting and (next_s is None or state.power.waiting[0].time_s <= next_s):
+                watch.take_reports(state, next_s)
+            elif framer is not None:
+                watch.take_frame(state, framer)
+
+    @property
+    def closed_before_s(self) -> int | None:
+        """A reading stamped before this is late."""
+        framer = self._state.intake.framer
+        return None if framer is None else framer.closed_before_s
+
+    @property
+    def deadline_s(self) -> float | None:
+        """When, by the clock, the monitor next wants a `WaitOver`."""
+        deadlines = (self.work_deadline_s, self._blind_deadline_s())
+        return min((deadline for deadline in deadlines if deadline is not None), default=None)
+
+    @property
+    def work_deadline_s(self) -> float | None:
+        """As `deadline_s`, but only for frames and history that are waiting."""
+        deadline_s, history_at_s = self._state.intake.deadline_s, self._state.schedule.history_at_s
+        if history_at_s is None:
+            return deadline_s
+        return min(history_at_s + HISTORY_WAIT_S, np.inf if deadline_s is None else deadline_s)
+
+    def status(self) -> FeederStatus:
+        state = self._state
+        intake, framer, baseline, missed = (
+            state.intake,
+            state.intake.framer,
+            state.baseline,
+            state.roster.missed,
+        )
+        done_s = intake.position.done_s if intake.position.done_s != NEVER else intake.held_through_s
+        meters = (
+            int(np.count_nonzero(missed < left_after_frames(framer.grid.interval_s)))
+            if framer
+            else len(missed)
+        )
+        open_alarms = len(state.alarms.open)
+        mood: FeederState = "learning" if baseline is None else "watching"
+        if open_alarms or (state.notices.troubles.blind and baseline is not None):
+            mood = "alarm" if open_alarms else "blind"
+        return FeederStatus(
+            feeder=self.feeder,
+            state=mood,
+            processed_through=None if done_s is None else stamp(done_s),
+            open_alarms=open_alarms,
+            log_posterior_ratio=state.latest.log_ratio,
+            log_threshold=state.latest.log_threshold,
+            meters=meters,
+            meters_silent=meters - int(np.count_nonzero(missed < SILENT_AFTER_FRAMES)) if framer else 0,
+            meters_set_aside=len(state.notices.troubles.set_aside),
+            reporting_share=state.latest.share,
+            interval_s=framer.grid.interval_s if framer else state.settings.interval_s,
+            lateness_s=framer.lateness_s if framer else state.settings.lateness_s,
+            suggested_lateness_s=self._suggested_lateness_s(),
+            late_readings=intake.arrivals.late,
+            early_readings=intake.arrivals.early,
+            learning=state.schedule.learning(intake.grid, baseline is not None),
+            baseline=baseline and baseline.summary,
+            problem=state.schedule.problem,
+            switching=state.alarms.book.switching,
+        )
+
+    def _suggested_lateness_s(self) -> int | None:
+        intake = self._state.intake
+        return intake.grid and intake.arrivals.suggested_lateness_s(intake.grid.interval_s)
+
+    def _fit_is_due(self) -> bool:
+        state, grid = self._state, self._state.intake.grid
+        if grid is None or state.schedule.history_at_s is not None:
+            return False
+        if state.schedule.forced_through_s is not None:
+            return True
+        if state.baseline is None:
+            return state.schedule.is_due(grid, None)
+        return "refit" not in state.without and state.schedule.is_due(grid, state.baseline.summary.frames)
+
+    def _wait_over(self, now_s: float, fit: bool = True) -> None:
+        state, intake = self._state, self._state.intake
+        history_at_s = state.schedule.history_at_s
+        if fit and history_at_s is not None and now_s >= history_at_s + HISTORY_WAIT_S:
+            self._history_is_complete()
+        if intake.framer is None and (deadline_s := intake.deadline_s) is not None and now_s >= deadline_s:
+            self._tell_of(intake.settle())
+        if intake.framer is not None:
+            intake.framer.wait_over(now_s)
+            if (deadline_s := self._blind_deadline_s()) is not None and now_s >= deadline_s:
+                watch.nothing_heard(state, intake.position.feeder_s)
+                state.latest.share = 0.0
+
+    def _blind_deadline_s(self) -> float | None:
+        framer = self._state.intake.framer
+        if framer is None or framer.position.feeder_s == NEVER or self._state.notices.troubles.blind:
+            return None
+        if framer.one_meter_runs_alone:
+            return framer.arrivals.received_s + framer.arrivals.patience_s
+        quiet_s = max(watch.blind_after_s(framer), 2 * (framer.settings.wait_s or 0))
+        return framer.position.moved_at_s + quiet_s
+
+    def _history_is_complete(self) -> None:
+        state = self._state
+        if state.schedule.history_at_s is None:
+            return
+        state.schedule.history_at_s = None
+        self._tell_of(state.intake.settle())
+        if (end_s := state.intake.history_end_s) is None:
+            state.schedule.problem = TOO_FEW_STAMPS
+        else:
+            state.schedule.history_arrived(end_s)
+
+    def _use_settings(self, settings: FeederSettings) -> None:
+        state = self._state
+        state.set_settings(settings)
+        state.intake.use_settings(settings)
+        if state.baseline is not None:
+            state.baseline.retune(state.tuning)
+
+    def _drop_unsuited_baseline(self) -> None:
+        """A change of detector or of interval calls for a new fit from the same frames."""
+        state, baseline, grid = self._state, self._state.baseline, self._state.intake.grid
+        if baseline is None or grid is None:
+            return
+        if (baseline.detector_name, baseline.interval_s) != (state.settings.detector, grid.interval_s):
+            done_s = state.intake.position.done_s
+            state.schedule.forced_through_s = state.schedule.forced_through_s or max(done_s, baseline.end_s)
+            state.baseline = state.latest.log_ratio = state.latest.log_threshold = None
+            state.alarms.baseline_replaced(done_s)
+            state.notices.meter_faults(done_s, {})
+
+    def _close(self, order: inputs.Close) -> None:
+        state, done_s, grid = self._state, self._state.intake.position.done_s, self._state.intake.grid
+        case = state.alarms.close(order, done_s)
+        if (
+            case is not None
+            and order.verdict == "new_normal"
+            and grid is not None
+            and state.baseline is not None
+        ):
+            state.schedule.relearn(case.started_s, done_s, grid)
+
+    def _tell_of(self, misfits: Misfits) -> None:
+        state, time_s = self._state, self._state.intake.position.feeder_s
+        if misfits.late and time_s != NEVER:
+            state.notices.late(time_s, misfits.late, self._suggested_lateness_s())
+        if misfits.early and time_s != NEVER:
+            state.notices.early(time_s, misfits.early)

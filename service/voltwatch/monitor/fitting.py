@@ -1,0 +1,134 @@
+"""Fits a baseline from retained frames. Slow and pure, so a driver may run it anywhere."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from voltwatch.detection.interface import Detector, History, Ints, Tuning, UnusableHistoryError
+from voltwatch.detection.packing import pack
+from voltwatch.model.readings import Readings
+from voltwatch.model.settings import DetectorName
+from voltwatch.monitor.grid import DAY_S, Grid, infer_grid
+from voltwatch.monitor.retained import history_chunks, read_blocks, table
+from voltwatch.monitor.roster import LEFT_AFTER_S, Roster
+from voltwatch.monitor.samples import cell_means
+
+TOO_FEW_STAMPS = "the history has too few readings from each meter to tell its interval"
+_DETECTORS: dict[DetectorName, tuple[str, str]] = {
+    "voltwatch": ("default", "VoltwatchDetector"),
+    "paper": ("paper", "PaperDetector"),
+    "paper-taylor": ("paper", "PaperTaylorDetector"),
+}
+_JOIN_AFTER_S = 3 * DAY_S
+
+
+def detector_class(name: DetectorName) -> type[Detector]:
+    """Imported on first use, so that a process that only reads status does not load SciPy."""
+    module, attribute = _DETECTORS[name]
+    found: type[Detector] = getattr(import_module(f"voltwatch.detection.{module}"), attribute)
+    return found
+
+
+def retention_s(interval_s: int) -> int:
+    """Four weeks, or longer if that would be too few frames."""
+    return max(28 * DAY_S, 672 * interval_s)
+
+
+@dataclass(frozen=True, slots=True)
+class FitRequest:
+    detector: DetectorName
+    tuning: Tuning
+    grid: Grid
+    meters: tuple[str, ...]
+    from_s: int
+    through_s: int
+    left_out: tuple[tuple[int, int], ...] = ()
+    """Spans that were not normal."""
+    least_frames: int = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted:
+    frames: int
+    parts: dict[str, bytes]
+    """What `Baseline` loads; empty if there is a problem."""
+    problem: str | None = None
+
+
+def fit_baseline(request: FitRequest, chunks: Iterable[bytes]) -> Fitted:
+    history, columns = _history(request, chunks)
+    frames = len(history.time_s)
+    if len(columns) < 2:
+        return Fitted(0, {}, "the history has fewer than two meters that report together")
+    if frames < request.least_frames:
+        return Fitted(
+            frames, {}, f"only {frames} recent frames are normal; {request.least_frames} are needed"
+        )
+    try:
+        detector = detector_class(request.detector).fit(history, request.tuning)
+    except (UnusableHistoryError, np.linalg.LinAlgError) as error:
+        return Fitted(frames, {}, str(error))
+    summary = {
+        "detector": request.detector,
+        "interval_s": history.interval_s,
+        "start_s": int(history.time_s[0]),
+        "end_s": int(history.time_s[-1]),
+        "frames": frames,
+        "columns": columns,
+        "neighbours": columns[detector.neighbours()].astype(np.int32).reshape(-1, 2),
+    }
+    parts = {f"detector/{name}": packed for name, packed in detector.save().items()}
+    return Fitted(frames, {"baseline": pack(summary), **parts})
+
+
+def baseline_problem(readings: Readings, interval_s: int | None = None) -> str | None:
+    """Why these readings, sent as history, would give no baseline; None if they would. Runs the fit."""
+    roster = Roster()
+    samples = roster.enrol(readings)
+    grid = infer_grid(samples.column, samples.time_s, interval_s)
+    if grid is None:
+        return TOO_FEW_STAMPS
+    end_s = grid.snap(history_end_s(newest_stamps(samples.column, samples.time_s, len(roster))))
+    from_s = end_s - retention_s(grid.interval_s)
+    request = FitRequest("voltwatch", Tuning(), grid, tuple(roster.names), from_s, end_s)
+    return fit_baseline(request, (chunk.data for chunk in history_chunks(0, grid, samples)[0])).problem
+
+
+def newest_stamps(column: Ints, time_s: Ints, width: int) -> Ints:
+    """For each column; 0 where there is none."""
+    newest = np.zeros(width, np.int64)
+    np.maximum.at(newest, column, time_s)
+    return newest
+
+
+def history_end_s(newest: Ints) -> int:
+    """The time that a quarter of the meters reach, and at least two, so that no wild clock decides it."""
+    reached = np.sort(newest[newest > 0])[::-1]
+    return int(reached[min(max(1, len(reached) // 4), len(reached) - 1)]) if len(reached) else 0
+
+
+def _history(request: FitRequest, chunks: Iterable[bytes]) -> tuple[History, Ints]:
+    grid, meters = request.grid, request.meters
+    blocks = [block for block in read_blocks(chunks) if block.interval_s <= grid.interval_s]
+    # By name, so that the order in which meters were first met changes nothing.
+    columns = np.array(sorted(range(len(meters)), key=meters.__getitem__), np.int64)
+    times, volts = table(blocks, columns, request.from_s, request.through_s)
+    if (grid.snap(times) != times).any():  # The interval has been changed since these were framed.
+        times, row = np.unique(grid.snap(times), return_inverse=True)
+        old_row, column = np.nonzero(~np.isnan(volts))
+        cells = row[old_row] * len(columns) + column
+        volts = cell_means(cells, volts[old_row, column], len(times) * len(columns)).reshape(len(times), -1)
+
+    heard = ~np.isnan(volts)
+    normal = heard.sum(axis=1) >= 2
+    for start_s, end_s in request.left_out:
+        normal &= (times < start_s) | (times > end_s)
+    end_s = times[normal][-1] if normal.any() else request.through_s
+    here = heard[times > end_s - max(LEFT_AFTER_S, 32 * grid.interval_s)].any(axis=0)
+    counts = heard[normal].sum(axis=0)
+    enough = min(grid.frames_in(_JOIN_AFTER_S), counts.max(initial=0) // 2)
+    chosen = here & (counts >= max(enough, 1))
+    normal &= heard[:, chosen].sum(axis=1) >= 2
+    return History(times[normal], volts[np.ix_(normal, chosen)], grid.interval_s), columns[chosen]

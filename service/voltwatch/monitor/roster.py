@@ -1,0 +1,87 @@
+"""The meters that a feeder has had, and when each was last heard."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voltwatch.detection.interface import Bools, Ints
+from voltwatch.model.readings import Readings, split_channel
+from voltwatch.monitor.samples import Samples
+
+SILENT_AFTER_FRAMES = 8
+LEFT_AFTER_S = 7 * 86_400
+NEVER_HEARD = 2**30
+
+Counts = NDArray[np.int32]
+
+
+def left_after_frames(interval_s: int) -> int:
+    return max(LEFT_AFTER_S // interval_s, 4 * SILENT_AFTER_FRAMES)
+
+
+def as_bits(mask: Bools) -> int:
+    """A set of columns as one integer: quick to join and count, and the same however the roster grows."""
+    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+
+
+class Roster:
+    """A meter keeps its column for ever, so that retained frames need not carry names."""
+
+    def __init__(self, names: Iterable[str] = (), missed: Ints | None = None) -> None:
+        self.names = list(names)
+        self.missed = np.zeros(0, np.int32) if missed is None else missed.astype(np.int32)
+        """For each meter, the frames that have closed since its last reading."""
+        self._column = {name: column for column, name in enumerate(self.names)}
+        self._last_upload: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
+        self._heard_within: dict[int, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def enrol(self, readings: Readings) -> Samples:
+        """Give each reading its meter's column, taking in the meters that are new."""
+        if readings.meters != self._last_upload[0]:
+            for name in readings.meters:
+                if name not in self._column:
+                    self._column[name] = len(self.names)
+                    self.names.append(name)
+            if joined := len(self.names) - len(self.missed):
+                self.missed = np.append(self.missed, np.full(joined, NEVER_HEARD, np.int32))
+            columns = np.array([self._column[name] for name in readings.meters], np.int64)
+            self._last_upload = (readings.meters, columns)
+        return Samples(self._last_upload[1].take(readings.meter_index), readings.time_s, readings.volts)
+
+    def expect(self, columns: Ints) -> None:
+        """Meters met in history are expected in the first live frames."""
+        self.missed[columns[self.missed[columns] >= NEVER_HEARD]] = 0
+        self._heard_within.clear()
+
+    def note_frame(self, heard: Bools) -> None:
+        self.missed += 1
+        self.missed[heard] = 0
+        self._heard_within.clear()
+
+    def heard_within(self, frames: int) -> int:
+        """The meters with a reading in the last `frames` frames, as bits."""
+        if frames not in self._heard_within:
+            self._heard_within[frames] = as_bits(self.missed < frames)
+        return self._heard_within[frames]
+
+    def bits(self, columns: Ints) -> int:
+        mask = np.zeros(len(self.names), bool)
+        mask[columns] = True
+        return as_bits(mask)
+
+    def channels(self, meter: str) -> list[int]:
+        """The columns of a meter: its own, or one for each of its phases."""
+        names = (meter, f"{meter}:A", f"{meter}:B", f"{meter}:C")
+        return [self._column[name] for name in names if name in self._column]
+
+    def channel_names(self, meters: Iterable[str]) -> set[str]:
+        """A meter that has never sent a reading stands for itself."""
+        return {name for meter in meters for name in [self.names[c] for c in self.channels(meter)] or [meter]}
+
+
+def whole_meters(channels: Iterable[str]) -> set[str]:
+    return {split_channel(name)[0] for name in channels}

@@ -1,0 +1,93 @@
+"""When a baseline is fitted, and from which stretch of time."""
+
+from dataclasses import dataclass
+
+from voltwatch.model.status import Learning
+from voltwatch.monitor.fitting import retention_s
+from voltwatch.monitor.framing import NEVER
+from voltwatch.monitor.grid import DAY_S, Grid
+
+_LEARN_S = 7 * DAY_S
+_RELEARN_S = 3 * DAY_S
+_REFIT_S = 7 * DAY_S
+_FEWEST_FRAMES, _MOST_FRAMES = 192, 10_080
+_CALM_FRAMES = 8
+
+
+def _frames(span_s: int, grid: Grid) -> int:
+    return min(max(grid.frames_in(span_s), _FEWEST_FRAMES), _MOST_FRAMES)
+
+
+@dataclass
+class Schedule:
+    frames: int = 0
+    """Frames gathered towards the next fit."""
+    retry_frames: int = 0
+    """After a fit that failed, how many to have before trying again."""
+    calm: int = 0
+    """Frames since there was any sign of a change."""
+    relearn_from_s: int | None = None
+    normal_from_s: int = NEVER
+    """The feeder changed for good at this time, so earlier frames teach nothing."""
+    forced_through_s: int | None = None
+    """History or settings call for a fit from the frames up to this time, before any more are judged."""
+    history_at_s: float | None = None
+    """The clock at a piece of history that may not be the last."""
+    problem: str | None = None
+
+    def note_frame(self, usable: bool, calm: bool) -> None:
+        self.frames += usable
+        self.calm = min(self.calm + 1, _CALM_FRAMES) if calm else 0
+
+    def needed(self, grid: Grid, baseline_frames: int | None) -> int:
+        if self.relearn_from_s is not None:
+            frames = _frames(_RELEARN_S, grid)
+        elif baseline_frames is None:
+            frames = _frames(_LEARN_S, grid)
+        else:  # A short baseline is worth fitting again as soon as there is twice as much to fit it from.
+            frames = min(_frames(_REFIT_S, grid), baseline_frames)
+        return max(frames, self.retry_frames)
+
+    def is_due(self, grid: Grid, baseline_frames: int | None) -> bool:
+        return self.calm == _CALM_FRAMES and self.frames >= self.needed(grid, baseline_frames)
+
+    def span(self, grid: Grid, now_s: int) -> tuple[int, int]:
+        through_s = now_s if self.forced_through_s is None else self.forced_through_s
+        return max(through_s - retention_s(grid.interval_s), self.normal_from_s), through_s
+
+    def least_frames(self, grid: Grid, baseline_frames: int | None) -> int:
+        """A working baseline is not given up for one fitted from much less."""
+        if baseline_frames is None or self.forced_through_s is not None:
+            return 2
+        if self.relearn_from_s is not None:
+            return _frames(_RELEARN_S, grid) * 2 // 3
+        return min(baseline_frames, _frames(_LEARN_S, grid) * 3 // 4)
+
+    def history_arrived(self, through_s: int) -> None:
+        self.forced_through_s = through_s
+        if through_s < self.normal_from_s + DAY_S:  # The operator wants the feeder as it was.
+            self.normal_from_s, self.relearn_from_s = NEVER, None
+
+    def relearn(self, from_s: int, now_s: int, grid: Grid) -> None:
+        self.relearn_from_s = self.normal_from_s = max(from_s, self.normal_from_s)
+        self.frames, self.retry_frames = max(0, now_s - self.normal_from_s) // grid.interval_s, 0
+
+    def fitted(self) -> None:
+        self.frames = self.retry_frames = 0
+        self.relearn_from_s = self.forced_through_s = self.problem = None
+
+    def failed(self, problem: str, grid: Grid, frames_found: int | None) -> None:
+        """`frames_found` count towards a first baseline."""
+        self.problem, self.forced_through_s = problem, None
+        if frames_found is not None:
+            self.frames = frames_found
+        self.retry_frames = self.frames + max(grid.frames_in(DAY_S), _CALM_FRAMES)
+
+    def learning(self, grid: Grid | None, has_baseline: bool) -> Learning | None:
+        if has_baseline and self.relearn_from_s is None:
+            return None
+        if grid is None:
+            return Learning(frames=0, frames_needed=None, progress=0.0)
+        needed = self.needed(grid, None)
+        frames = min(self.frames, needed)
+        return Learning(frames=frames, frames_needed=needed, progress=round(frames / needed, 4))

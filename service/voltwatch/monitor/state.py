@@ -1,0 +1,99 @@
+"""Everything that one monitor remembers, and its form as named parts of bytes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from voltwatch.detection.interface import Tuning
+from voltwatch.detection.packing import StoredStateError, pack, unpack
+from voltwatch.model.settings import FeederSettings
+from voltwatch.model.topology import Topology
+from voltwatch.monitor.alarms import Alarms
+from voltwatch.monitor.baseline import Baseline
+from voltwatch.monitor.intake import Intake
+from voltwatch.monitor.notices import Notices, Troubles
+from voltwatch.monitor.outbox import Outbox
+from voltwatch.monitor.power import PowerLog
+from voltwatch.monitor.roster import Roster
+from voltwatch.monitor.schedule import Schedule
+
+
+@dataclass
+class Latest:
+    """Figures from the last frame."""
+
+    log_ratio: float | None = None
+    log_threshold: float | None = None
+    share: float | None = None
+
+
+class State:
+    """`now` is the monitor's one part that changes with every frame, and it carries the format version.
+
+    Its groups of plain values are stored by position, so a new field goes last and has a default.
+    """
+
+    def __init__(self, feeder: str, parts: Mapping[str, bytes], without: frozenset[str]) -> None:
+        self.without = without
+        self._saved = dict(parts)
+        try:
+            self._restore(feeder, parts)
+        except StoredStateError:
+            raise
+        except (ValueError, TypeError, LookupError) as error:
+            raise StoredStateError(f"stored state is damaged: {error!r}") from error
+
+    def _restore(self, feeder: str, parts: Mapping[str, bytes]) -> None:
+        now: dict[str, Any] = unpack(parts["now"]) if parts else {}
+        self.settings = FeederSettings.model_validate_json(parts.get("settings", b"{}"))
+        self.topology = Topology.model_validate_json(parts["topology"]) if "topology" in parts else None
+        self.roster = Roster(unpack(parts["meters"])["names"], now["missed"]) if parts else Roster()
+        self.outbox = Outbox(feeder)
+        self.intake = Intake(self.settings, self.roster, self.outbox, now, parts)
+        self.power = PowerLog(self.roster, unpack(parts["power"]) if "power" in parts else None)
+        self.alarms = Alarms(self.outbox, self.power, parts.get("alarms"))
+        self.notices = Notices(self.outbox, self.roster, Troubles(*now.get("troubles", ())))
+        self.schedule = Schedule(*now.get("schedule", ()))
+        self.latest = Latest(*now.get("latest", ()))
+        self.baseline = self.load_baseline(parts) if "baseline" in parts else None
+        self._steady = {name: parts[name] for name in ("settings", "topology", "meters") if name in parts}
+        self._meters_packed = len(self.roster) if parts else -1
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning(
+            alpha=self.settings.alpha,
+            rho=self.settings.rho,
+            false_alarms_per_year=self.settings.false_alarms_per_year,
+            without=self.without,
+        )
+
+    def load_baseline(self, parts: Mapping[str, bytes]) -> Baseline:
+        return Baseline(parts, self.tuning, self.roster, self.topology)
+
+    def set_settings(self, settings: FeederSettings) -> None:
+        self.settings = settings
+        self._steady["settings"] = settings.model_dump_json().encode()
+
+    def set_topology(self, topology: Topology | None) -> None:
+        self.topology = topology
+        self._steady.pop("topology", None)
+        if topology is not None:
+            self._steady["topology"] = topology.model_dump_json().encode()
+
+    def save(self) -> tuple[dict[str, bytes], list[str]]:
+        if self._meters_packed != len(self.roster):
+            self._steady["meters"], self._meters_packed = pack({"names": self.roster.names}), len(self.roster)
+        now = self.intake.state()
+        now["troubles"] = tuple(vars(self.notices.troubles).values())
+        now["schedule"] = tuple(vars(self.schedule).values())
+        now["latest"] = tuple(vars(self.latest).values())
+        now["missed"] = self.roster.missed
+        parts = {"now": pack(now), "alarms": self.alarms.pack(), **self._steady, **self.intake.parts()}
+        if self.power.spans or self.power.waiting:
+            parts["power"] = pack(self.power.state())
+        if self.baseline is not None:
+            parts.update(self.baseline.parts())
+        saved, self._saved = self._saved, parts
+        changed = {name: packed for name, packed in parts.items() if saved.get(name) != packed}
+        return changed, [name for name in saved if name not in parts]
