@@ -51,6 +51,11 @@ class Connection:
         self._client: Redis | RedisCluster | None = None
         self._connecting: asyncio.Task[Redis | RedisCluster] | None = None
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it has connected, and found a server that is not part of a cluster."""
+        return isinstance(self._client, Redis)
+
     async def aclose(self) -> None:
         if self._connecting is not None:
             self._connecting.cancel()
@@ -81,6 +86,12 @@ class Connection:
         """Many scripts in one round trip, and so with one sync to disk."""
         return _raise_first(await self.try_many(calls))
 
+    async def run_in_order(self, calls: Sequence[Call]) -> list[Any]:
+        """As `run_many`, where on a cluster too each script starts after the one before."""
+        if self.is_single:
+            return await self.run_many(calls)
+        return [await self.run(name, place, *rest) for name, place, rest in calls]
+
     async def try_many(self, calls: Sequence[Call]) -> list[Any]:
         """As `run_many`, but a script that fails has its `StoreUnavailableError` for a reply."""
         with _translated():
@@ -107,12 +118,12 @@ class Connection:
                 return [await _execute(client, command)]
             return [await _execute(client, command, target_nodes=node) for node in client.get_primaries()]
 
-    async def listen(self, channel: str) -> AsyncIterator[bytes]:
-        """Messages on a channel. A cluster passes each to every node, so the URL's own node will do."""
+    async def listen(self, *channels: str) -> AsyncIterator[bytes]:
+        """Messages on these channels. A cluster passes each to every node, so the URL's own node will do."""
         with _translated():
-            client = Redis.from_url(self._url, **_OPTIONS | {"health_check_interval": REPLY_TIMEOUT_S})
+            client = Redis.from_url(self._url, health_check_interval=REPLY_TIMEOUT_S, **_OPTIONS)
             async with client, client.pubsub(ignore_subscribe_messages=True) as subscription:
-                await subscription.subscribe(channel)
+                await subscription.subscribe(*channels)
                 while True:
                     if message := await subscription.get_message(timeout=LONGEST_BLOCK_S):
                         yield message["data"]

@@ -170,11 +170,11 @@ class Feeders:
         )
         behind = [shard for shard, (_, unrelayed, _) in zip(by_shard, replies, strict=True) if unrelayed]
         await asyncio.gather(*map(self._relay.flush, behind))
-        feeders = [_feeder(*row, now_ms=now_ms) for now_ms, _, rows in replies for row in rows]
+        feeders = [_feeder(now_ms, *row) for now_ms, _, rows in replies for row in rows]
         return sorted(feeders, key=lambda feeder: feeder.name)
 
 
-def _feeder(name: bytes, due_ms: bytes | None, values: list[bytes | None], now_ms: int) -> Feeder:
+def _feeder(now_ms: int, name: bytes, due_ms: bytes | None, values: list[bytes | None]) -> Feeder:
     record = {field: value for field, value in zip(_FIELDS, values, strict=True) if value is not None}
 
     def number(field: str) -> int:

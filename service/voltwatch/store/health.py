@@ -18,8 +18,8 @@ class DataLoss:
 
     def __str__(self) -> str:
         return (
-            f"Redis came back empty at {self.noticed_at:%Y-%m-%dT%H:%M:%SZ}: {self.feeders} feeders were lost "
-            "with their baselines, alarms and events; restore a backup, or send their history again"
+            f"Redis came back empty at {self.noticed_at:%Y-%m-%dT%H:%M:%SZ}: {self.feeders} feeders "
+            "were lost with their baselines, alarms and events; restore a backup, or send their history again"
         )
 
 

@@ -1,4 +1,4 @@
-"""What every sender of inputs needs: creating the feeder, the limits, and waiting for the worker's receipt."""
+"""What every sender of inputs needs: creating the feeder, the limits, and the worker's receipt."""
 
 import json
 from collections.abc import Iterable

@@ -16,6 +16,7 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 FORMAT_VERSION = 1
 SHARD_COUNT = 32
 WAKE_CHANNEL = "voltwatch:wake"
+WORKER_CHANNEL_PREFIX = "voltwatch:worker:"
 
 
 @dataclass(frozen=True, slots=True)

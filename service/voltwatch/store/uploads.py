@@ -1,4 +1,4 @@
-"""Readings and history on their way in. They are on disk when a call returns, and a repeat changes nothing."""
+"""Readings and history on their way in: on disk when a call returns, and unchanged by a repeat."""
 
 import asyncio
 import json

@@ -36,10 +36,9 @@ local function count(outcome, readings)
   end
 end
 
-local found = redis.call('HMGET', record,
-  'version', 'backlog_bytes', 'closed_before_s', 'newest_s', 'interval_s', 'busy_since_ms')
+local found = redis.call('HMGET', record, 'version', 'backlog_bytes', 'closed_before_s', 'newest_s', 'interval_s')
 local exists, backlog_bytes, closed_before_s = found[1], tonumber(found[2]) or 0, tonumber(found[3])
-local newest_s, interval_s, busy = tonumber(found[4]), tonumber(found[5]) or 0, found[6]
+local newest_s, interval_s = tonumber(found[4]), tonumber(found[5]) or 0
 if not exists and not may_create then
   return {'unknown'}
 end
@@ -76,7 +75,8 @@ redis.call('PEXPIREAT', seen_today, (today + 2) * DAY_MS)
 -- every frame that it has closed, and past every frame that the inputs ahead of this one could close.
 local may_be_late = false
 if upload.oldest_s then
-  local inputs_ahead = backlog_bytes > 0 or busy
+  local due_ms = tonumber(redis.call('ZSCORE', key('due'), feeder))
+  local inputs_ahead = backlog_bytes > 0 or due_ms and due_ms <= now
   may_be_late = closed_before_s and upload.oldest_s < closed_before_s
     or inputs_ahead and newest_s and upload.oldest_s <= newest_s + interval_s / 2
   redis.call('HSET', record, 'newest_s', math.max(upload.newest_s, newest_s or 0))

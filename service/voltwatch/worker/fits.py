@@ -1,0 +1,41 @@
+"""Fits baselines beside the main loop, so that a long fit holds up only its own feeder."""
+
+import asyncio
+import threading
+import time
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from voltwatch.monitor.fitting import FitRequest, Fitted, fit_baseline
+from voltwatch.store.feeders import Feeders
+
+FITS_AT_ONCE = 3
+
+
+@dataclass(frozen=True, slots=True)
+class FinishedFit:
+    fitted: Fitted
+    seconds: float
+
+
+class Fitter:
+    def __init__(self, feeders: Feeders) -> None:
+        self._feeders = feeders
+        self._slots = asyncio.Semaphore(FITS_AT_ONCE)
+
+    async def fit(self, feeder: str, request: FitRequest) -> FinishedFit:
+        async with self._slots:
+            chunks = await self._feeders.chunks(feeder)
+            result: Future[FinishedFit] = Future()
+            # Not an executor, whose threads are waited for at exit. A fit that is cut short is done again.
+            threading.Thread(target=_fit, args=(request, chunks, result), name="fit", daemon=True).start()
+            return await asyncio.wrap_future(result)
+
+
+def _fit(request: FitRequest, chunks: list[bytes], result: Future[FinishedFit]) -> None:
+    if result.set_running_or_notify_cancel():
+        began_s = time.thread_time()
+        try:
+            result.set_result(FinishedFit(fit_baseline(request, chunks), time.thread_time() - began_s))
+        except Exception as error:
+            result.set_exception(error)
