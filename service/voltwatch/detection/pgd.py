@@ -72,7 +72,7 @@ class Descent:
 @dataclass(frozen=True, slots=True)
 class Evaluation:
     loss: float
-    """−log of the paper's likelihood (10), less the terms that f does not touch, plus the penalty."""
+    """−log of the paper's likelihood (12), less the terms that f does not touch, plus the penalty."""
     mean_gradient: Floats
     covariance_gradient: Floats
     weights: Floats

@@ -1,0 +1,59 @@
+"""What the seasons and growing loads add to a baseline between two fits."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from voltwatch.detection.baseline import SPANS, Baseline
+from voltwatch.detection.interface import Floats
+
+BLOCK = 8
+"""Frames are taken in this many at a time."""
+BLOCKS_BETWEEN_DIRECTIONS = 4
+_MEAN_FRAMES = 96
+_SCALE_FRAMES = 48
+_LARGEST_GROWTH = 16.0
+
+
+@dataclass
+class Drift:
+    mean: Floats
+    """Of the levels."""
+    variances: Floats
+    """Of each span's steps, in symmetric coordinates."""
+    gains: Floats
+    directions: Floats
+    """Orthonormal rows: where the levels have lately varied more than the baseline expects."""
+    damping: Floats
+
+    @classmethod
+    def none(cls, size: int) -> Self:
+        shape = (len(SPANS), size)
+        return cls(np.zeros(size), np.ones(shape), np.ones(shape), np.empty((0, size)), np.empty(0))
+
+    def damp(self, deviations: Floats) -> Floats:
+        return deviations - (deviations @ self.directions.T * self.damping) @ self.directions
+
+    def absorb(self, baseline: Baseline, levels: Floats, steps: Floats) -> None:
+        """Follow one block of normal frames, given their levels and `Baseline.steps`."""
+        self.mean = self.mean + (BLOCK / _MEAN_FRAMES) * (levels.mean(axis=0) - self.mean)
+        seen = np.minimum(steps * steps, _LARGEST_GROWTH * self.variances[:, None]).mean(axis=1)
+        self.variances = self.variances + (BLOCK / _SCALE_FRAMES) * (seen - self.variances)
+        self.variances = np.maximum(self.variances, 0.25)
+        # Only loads grow. Letting the noise's scale follow too would hide faint outages as they begin.
+        self.gains = 1 / np.sqrt(1 + baseline.load_share * np.maximum(self.variances - 1, 0))
+
+    def find_directions(self, levels: Floats) -> None:
+        self.directions, excess = strong_directions(levels - self.mean)
+        self.damping = 1 - 1 / np.sqrt(excess)
+
+
+def strong_directions(rows: Floats, margin: float = 1.0, most: int = 12) -> tuple[Floats, Floats]:
+    """Directions with more energy than white noise could give (the Marchenko–Pastur edge), and how much."""
+    count, size = rows.shape
+    edge = margin * (np.sqrt(count) + np.sqrt(size)) ** 2
+    energies, mixes = np.linalg.eigh(rows @ rows.T)
+    # Directions below the Gram matrix's rounding error would not be orthogonal.
+    strong = np.flatnonzero(energies > max(edge, energies[-1] * 1e-10))[-min(most, max(1, size // 2)) :]
+    return (mixes[:, strong] / np.sqrt(energies[strong])).T @ rows, energies[strong] / edge

@@ -1,0 +1,38 @@
+"""Which meters are electrically close, as the baseline shows it."""
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from voltwatch.detection.baseline import Baseline
+from voltwatch.detection.interface import Floats, Ints
+
+_BLUR = 0.1
+
+
+def distances_between(points: Floats) -> Floats:
+    gram = points @ points.T
+    lengths = gram.diagonal()
+    return np.asarray(np.sqrt(np.maximum(lengths[:, None] + lengths - 2 * gram, 0)))
+
+
+def meter_distances(baseline: Baseline) -> Floats:
+    """How far two meters' true voltages usually differ. Noise blurs what is much smaller than itself."""
+    exact = distances_between(baseline.colouring * np.sqrt(baseline.signal_share))
+    return np.asarray(np.hypot(exact, _BLUR * np.sqrt(baseline.noise)))
+
+
+def spanning_pairs(distances: Floats) -> Ints:
+    # SciPy takes a tiny weight for no edge.
+    tree = minimum_spanning_tree(distances / distances.min())
+    return np.sort(np.column_stack(tree.nonzero()), axis=1).astype(np.int64)
+
+
+def close_pairs(distances: Floats, each: int) -> Ints:
+    """Every meter with its nearest few, and the pairs that join those groups up."""
+    size = len(distances)
+    apart = distances + np.diag(np.full(size, np.inf))
+    nearest = np.argsort(apart, axis=1, kind="stable")[:, : min(each, size - 1)]
+    close = np.zeros((size, size), bool)
+    close[np.arange(size)[:, None], nearest] = True
+    close[tuple(spanning_pairs(distances).T)] = True
+    return np.argwhere(np.triu(close | close.T, 1))

@@ -1,0 +1,127 @@
+"""Follows one meter that parted from its neighbours, until it is clear why."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from voltwatch.detection.interface import Fault, Floats
+
+Outcome = Literal["watching", "well", "island"]
+
+_KEPT = 48
+_GLITCH_PU = 0.03
+_PLAIN_RESCALE_PU = 0.01
+_SMALLEST_RESCALE_PU = 0.001
+_STUCK_READINGS = 12
+_WELL_READINGS = 12
+_LONGEST_LAG = 8
+
+
+@dataclass(eq=False)
+class Probation:
+    meter: int
+    readings: Floats
+    expected: Floats
+    """What the other meters say that it should have read."""
+    age: int
+    """How many of the readings came after it parted."""
+    set_aside: bool = False
+    fault: Fault | None = None
+    gain: float = 1.0
+    """A correction for its readings, which the zone takes over."""
+
+    def add(self, reading: float, expected: float) -> None:
+        self.readings = np.append(self.readings[1 - _KEPT :], reading)
+        self.expected = np.append(self.expected[1 - _KEPT :], expected)
+        self.age += 1
+
+    def judge(self, spread: float, undisturbed: bool) -> Outcome:
+        """`spread` is the usual error of `expected`. During an outage it is too rough to convict a meter on."""
+        errors = (self.readings - self.expected)[-self.age :]
+        normal = np.abs(errors) < 3.5 * spread
+        if self.fault is not None:
+            return self._recovery(errors, normal, spread, undisturbed)
+        if np.abs(errors).max() > _GLITCH_PU and abs(errors[-1]) < 0.1 * np.abs(errors).max():
+            self.fault = "glitching"
+        elif self._is_stuck(spread):
+            self.fault = "stuck"
+        elif not normal[-1] and holds_its_own(self.readings, self.expected, self.age, spread):
+            return "island"
+        elif self.age >= 4 and normal[-4:].all() and np.ptp(self.readings[-4:]) > 0:
+            return "well"
+        elif undisturbed:
+            self.fault = self._lasting_fault(errors, spread)
+            if self.fault is None and self.age >= _KEPT:
+                return "well"
+        self.set_aside |= self.fault is not None
+        return "watching"
+
+    def _recovery(self, errors: Floats, normal: Floats, spread: float, undisturbed: bool) -> Outcome:
+        recent = errors[-_WELL_READINGS:]
+        if len(recent) < _WELL_READINGS or np.ptp(self.readings[-_WELL_READINGS // 2 :]) == 0:
+            return "watching"
+        if self.fault == "glitching" and (self.age < _KEPT or np.abs(errors).max() > _GLITCH_PU):
+            settled = False
+        else:
+            settled = normal[-_WELL_READINGS:].mean() > 0.8 and abs(np.median(recent)) < 2 * spread
+        if not settled and undisturbed and self._is_rescaled(errors, spread):
+            self._correct_gain(_WELL_READINGS)
+        return "well" if settled else "watching"
+
+    def _is_stuck(self, spread: float) -> bool:
+        readings, expected = self.readings[-_STUCK_READINGS:], self.expected[-_STUCK_READINGS:]
+        return len(readings) == _STUCK_READINGS and np.ptp(readings) == 0 and np.ptp(expected) > 6 * spread
+
+    def _lasting_fault(self, errors: Floats, spread: float) -> Fault | None:
+        if self._is_rescaled(errors, spread):
+            self._correct_gain(min(self.age, 24))
+            return "rescaled"
+        if self.age >= 16:
+            size = float(np.sqrt(np.mean(errors**2)))
+            lagged = size > 2 * spread and _lagged_error(self.readings, self.expected, self.age) < 0.5 * size
+            # A load pulls one way. Errors of both signs, far beyond the noise, come from another hour.
+            astray = self.age >= 32 and min(np.quantile(errors, 0.8), -np.quantile(errors, 0.2)) > 4 * spread
+            if lagged or astray:
+                return "clock"
+        return None
+
+    def _is_rescaled(self, errors: Floats, spread: float) -> bool:
+        # A small offset must outlast any appliance.
+        needed = 6 if abs(errors[-1]) > max(_PLAIN_RESCALE_PU, 20 * spread) else 24
+        recent = errors[-needed:]
+        offset = abs(float(np.median(recent)))
+        steady = float(recent.std()) < max(1.8 * spread, 0.1 * offset)
+        return len(recent) == needed and steady and offset > max(2 * spread, _SMALLEST_RESCALE_PU)
+
+    def _correct_gain(self, readings: int) -> None:
+        self.gain = float(np.median((1 + self.expected[-readings:]) / (1 + self.readings[-readings:])))
+        self.readings, self.expected, self.age = self.readings[:0], self.expected[:0], 0
+
+
+def holds_its_own(readings: Floats, expected: Floats, age: int, spread: float) -> bool:
+    """Whether a source holds this voltage: alive, but deaf to the swings that the feeder goes through."""
+    if age < 2 or np.ptp(readings[-age:]) == 0 or np.abs(readings - expected)[-1] > 4 * _GLITCH_PU:
+        return False
+    # With the reading before, if the source took over at that voltage; else it needs one more.
+    for frames in (min(age + 1, len(readings)), age):
+        own, feeder = readings[-frames:], expected[-frames:]
+        if frames < 3 or own.std() > 0.35 * feeder.std() or np.ptp(feeder) < 5 * spread:
+            continue
+        # It must be flatter than a meter that is merely offset, or late, would be.
+        offset = (own - feeder)[-age:]
+        if offset.std() > max(2 * own[-age:].std(), 1.5 * spread) and (
+            _lagged_error(readings, expected, age) > min(3 * spread, own.std())
+        ):
+            return True
+    return False
+
+
+def _lagged_error(readings: Floats, expected: Floats, age: int) -> float:
+    """The least error left if the meter's clock is taken to be some frames off."""
+    errors = []
+    for lag in range(1, min(_LONGEST_LAG + 1, len(readings) - 1)):
+        errors.append((readings[lag:] - expected[:-lag])[-age:])
+        if age >= lag + 2:
+            errors.append((readings[:-lag] - expected[lag:])[lag - age :])
+    return min((float(np.sqrt(np.mean(error**2))) for error in errors), default=np.inf)

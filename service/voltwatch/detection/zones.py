@@ -1,0 +1,48 @@
+"""Splits a large feeder into overlapping zones of neighbouring meters."""
+
+import numpy as np
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.sparse.linalg import svds
+
+from voltwatch.detection.cleaning import interpolate
+from voltwatch.detection.geometry import distances_between
+from voltwatch.detection.interface import Bools, Floats, Ints
+
+LARGEST_ZONE = 160
+_CORE_SHARE = 0.7
+_DIMENSIONS = 64
+
+
+def split(deviations: Floats) -> list[tuple[Ints, Bools]]:
+    """Each zone's meters, and which of them are its core. Every meter is in exactly one core."""
+    rows, size = deviations.shape
+    largest = min(LARGEST_ZONE, max(24, rows // 3))
+    if size <= largest:
+        return [(np.arange(size), np.ones(size, bool))]
+    points = _positions(deviations)
+    # In the dendrogram's order, a run of meters is a few whole branches of the feeder.
+    order = leaves_list(linkage(points, "average"))
+    distances = distances_between(points)
+    zones = []
+    for core in np.array_split(order, -(-size // int(_CORE_SHARE * largest))):
+        outside = np.setdiff1d(np.arange(size), core)
+        # By rank rather than distance, so that a long line at the edge is not crowded out by short ones.
+        ranks = np.argsort(np.argsort(distances[core], axis=1), axis=1)[:, outside].min(axis=0)
+        back = np.argsort(np.argsort(distances[outside], axis=1), axis=1)[:, core].min(axis=1)
+        rim = outside[np.argsort(np.minimum(ranks, back), kind="stable")[: largest - len(core)]]
+        meters = np.sort(np.concatenate([core, rim]))
+        zones.append((meters, np.isin(meters, core)))
+    return zones
+
+
+def _positions(deviations: Floats) -> Floats:
+    """Meters as points, from their increments, which an outage in the history hardly touches."""
+    increments = np.diff(interpolate(deviations), axis=0)
+    increments -= increments.mean(axis=1, keepdims=True)
+    limit = 5 * increments.std(axis=0)
+    increments = increments.clip(-limit, limit)
+    rank = min(_DIMENSIONS, min(increments.shape) // 2)
+    _, strengths, directions = svds(
+        increments, rank, v0=np.ones(min(increments.shape)) + np.arange(min(increments.shape)) % 2
+    )
+    return np.asarray(directions.T * np.sqrt(np.maximum(strengths**2 - strengths.min() ** 2, 0)))
