@@ -1,6 +1,6 @@
 """What reading a file or a message gives."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from voltwatch.model.readings import Batch, Problem
@@ -29,7 +29,7 @@ class Remarks:
     problems: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     understood: dict[str, str] = field(default_factory=dict)
-    skipped: dict[str, int] = field(default_factory=Counter)
+    skipped: dict[str, int] = field(default_factory=lambda: defaultdict(int))
     """Sound values that are not for us, such as estimates or kilowatts, by reason."""
 
     def refuse(self, row: int, reason: str, count: int = 1) -> None:
@@ -37,6 +37,10 @@ class Remarks:
         self.problems.setdefault(row, reason)
         if len(self.problems) > 4 * PROBLEMS_KEPT:
             self.problems = dict(sorted(self.problems.items())[:PROBLEMS_KEPT])
+
+    def copy(self) -> "Remarks":
+        skipped = defaultdict(int, self.skipped)
+        return Remarks(self.rejected, {**self.problems}, [*self.warnings], {**self.understood}, skipped)
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:

@@ -9,6 +9,7 @@ DAY_S = 86_400
 MAX_NAME_LENGTH = 128
 MAX_NESTING = 200
 MAX_METERS_PER_FEEDER = 10_000
+MAX_BRANCHES = 50_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,5 +26,6 @@ class Limits:
 
 
 UPLOAD_LIMITS = Limits()
+TOPOLOGY_LIMITS = Limits(unpacked_bytes=64 * MIB, values=4_000_000)
 # A file named on the command line is the user's own, and may be as large as their machine allows.
 FILE_LIMITS = Limits(unpacked_bytes=sys.maxsize, values=sys.maxsize, meters=sys.maxsize, span_s=sys.maxsize)

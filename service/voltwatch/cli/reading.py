@@ -1,0 +1,95 @@
+"""What `replay`, `check` and `send` share: the flags that say how to read a file, and reading it."""
+
+import inspect
+import sys
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from voltwatch.formats import ReadOptions, Upload, read_draft
+from voltwatch.formats.columns import listed
+from voltwatch.formats.options import zone_named
+from voltwatch.model.errors import InputError, shown
+from voltwatch.model.limits import FILE_LIMITS
+from voltwatch.model.names import feeder_name
+from voltwatch.model.readings import Batch
+
+PROBLEMS_SHOWN = 5
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each field of `ReadOptions`, in place of its parameter `options`."""
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=field.default,
+            annotation=Annotated[
+                field.annotation,
+                typer.Option(
+                    f"--{name.replace('_', '-')}", help=field.description, rich_help_panel="Reading files"
+                ),
+            ],
+        )
+        for name, field in ReadOptions.model_fields.items()
+    ]
+
+    @wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        chosen = {flag.name: arguments.pop(flag.name) for flag in flags}
+        if chosen["timezone"] is not None:
+            zone_named(chosen["timezone"])  # Its error is plainer than pydantic's.
+        command(**arguments, options=ReadOptions(**chosen))
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *flags)}
+    return with_flags
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def read_file(
+    path: Path, options: ReadOptions, feeder: str | None = None, known_meters: Collection[str] = ()
+) -> Batch:
+    """One feeder's part of a file. Warnings and refused rows go to standard error."""
+    with naming(path):
+        upload = read_draft(path, None, options, FILE_LIMITS).finish(known_meters=known_meters)
+        print_remarks(path, upload)
+        return only_batch(upload, feeder)
+
+
+def only_batch(upload: Upload, feeder: str | None) -> Batch:
+    batches = upload.batches
+    if not batches:
+        first = "".join(f"; row {problem.row}: {problem.reason}" for problem in upload.problems[:1])
+        raise InputError(f"no reading can be used{first}")
+    if None in batches and len(batches) > 1:
+        raise InputError("some rows name a feeder and others do not; fill in the column, or remove it")
+    if feeder is not None and feeder_name(feeder) in batches:
+        return batches[feeder_name(feeder)]
+    if len(batches) > 1:
+        names = listed(sorted(name for name in batches if name))
+        wanted = f"none is {shown(feeder)}" if feeder else "choose one with --feeder"
+        raise InputError(f"the file holds the feeders {names}; {wanted}")
+    return next(iter(batches.values()))
+
+
+def print_remarks(path: Path, upload: Upload) -> None:
+    lines = [f"warning: {warning}" for warning in upload.warnings]
+    lines += [f"row {problem.row} refused: {problem.reason}" for problem in upload.problems[:PROBLEMS_SHOWN]]
+    if upload.rejected > PROBLEMS_SHOWN:
+        lines.append(f"{upload.rejected:,} readings refused in all")
+    for line in lines:
+        print(f"voltwatch: {path}: {line}", file=sys.stderr)

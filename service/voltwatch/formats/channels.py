@@ -1,0 +1,49 @@
+"""Which name each series of values is watched under."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+
+from voltwatch.formats.collector import Traits
+from voltwatch.model.readings import PHASES, channel_name
+
+
+def lone_phases(names: Sequence[str], traits: Mapping[int, Traits]) -> list[int]:
+    """The series whose meter shows this one phase and nothing else."""
+    if not any(trait.phase for trait in traits.values()):
+        return []
+    phases: dict[tuple[str | None, str], set[str | None]] = defaultdict(set)
+    for index, name in enumerate(names):
+        trait = traits.get(index, Traits())
+        if trait.powered is None:
+            phases[trait.feeder, name].add(trait.phase)
+    return [i for i, trait in traits.items() if trait.phase and len(phases[trait.feeder, names[i]]) == 1]
+
+
+def watched_names(
+    names: Sequence[str], traits: Mapping[int, Traits], known: Collection[str], split_phases: bool
+) -> list[str]:
+    """A meter with one phase keeps its own name, unless the feeder already watches it phase by phase."""
+    known = set(known)
+    whole = {
+        index
+        for index in ([] if split_phases else lone_phases(names, traits))
+        if not any(channel_name(names[index], p) in known for p in (*PHASES, traits[index].phase or ""))
+    }
+    return [
+        channel_name(name, phase)
+        if (phase := traits.get(index, Traits()).phase) and index not in whole
+        else name
+        for index, name in enumerate(names)
+    ]
+
+
+def outranked(names: Sequence[str], traits: Mapping[int, Traits]) -> list[int]:
+    """The series of instantaneous values whose phase also comes as averages, which are less noisy."""
+    averaged = {(names[i], trait.feeder, trait.phase) for i, trait in traits.items() if trait.average}
+    return [
+        index
+        for index, name in enumerate(names if averaged else ())
+        if not (trait := traits.get(index, Traits())).average
+        and trait.powered is None
+        and (name, trait.feeder, trait.phase) in averaged
+    ]

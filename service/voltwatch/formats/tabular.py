@@ -1,0 +1,163 @@
+"""Collects the readings of a table, a piece at a time and a column at a time."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain, compress
+from operator import itemgetter
+
+import numpy as np
+
+from voltwatch.formats.collector import Codes, Collector, Indices, Traits, too_many_meters
+from voltwatch.formats.columns import listed
+from voltwatch.formats.labels import Labels, understand
+from voltwatch.formats.layout import plan
+from voltwatch.formats.table import Piece, Row, Table
+from voltwatch.formats.vocabulary import squashed
+from voltwatch.formats.voltages import UNIT_SCALES, VoltageReader
+from voltwatch.model.errors import InputError
+
+
+def collect_table(table: Table, collector: Collector) -> None:
+    if len(table.header) > collector.limits.meters:
+        raise too_many_meters(collector.limits)
+    reader = _TableReader(table, collector)
+    for piece in table.pieces:
+        reader.add(piece)
+    reader.close()
+
+
+def _is_units(row: Row) -> bool:
+    """A second line of the header, such as ',V,V,V'."""
+    return any(squashed(cell) in UNIT_SCALES for cell in row) and not any(map(str.isdigit, "".join(row)))
+
+
+class _TableReader:
+    def __init__(self, table: Table, collector: Collector) -> None:
+        self._table, self._collector = table, collector
+        self._units_ahead = bool(table.sample) and _is_units(table.sample[0])
+        header = table.header
+        if self._units_ahead:
+            units = (unit.strip("()[] ") for unit in table.sample[0])
+            header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)]
+        sample = [row for row in table.sample[self._units_ahead :] if row != table.header]
+        self._layout = layout = plan(header, sample, collector.options)
+        self._volts = VoltageReader(collector.options.decimal, table.usual_decimal)
+        self._series = collector.series_codes(self._understand)
+        # Rows with the same labels have the same series in each column of values: one line of this table.
+        self._series_by_labels: list[list[int]] = []
+        self._labels: Codes[tuple[str, ...]] = Codes(self._number_labels)
+        self._time_columns = [i for i in (*layout.time.indices, layout.time.zone_column) if i is not None]
+        self._stamps: Codes[tuple[str, ...]] = Codes(self._number_stamp)
+
+    def add(self, piece: Piece) -> None:
+        piece = self._without_headers(piece)
+        rows, values = piece.rows, self._layout.values
+        if not rows:
+            return
+        series = self._series_of(rows).ravel()
+        numbers = np.repeat(piece.numbers, max(len(values), 1))
+        stamps = self._stamps_of(rows)
+        cells = self._cells_of(rows)
+        if series.min() < 0:
+            # An empty cell is no reading, so there is nothing to refuse or count.
+            keep = np.array([bool(cell) for cell in cells]) | (series >= 0) | (len(values) <= 1)
+            keep[keep] = self._collector.usable(numbers[keep], series[keep])
+            numbers, series, stamps = numbers[keep], series[keep], stamps[keep]
+            cells = list(compress(cells, keep))
+        volts, faults = self._volts.read(cells)
+        self._collector.refuse_values(numbers, series, faults)
+        self._collector.add(numbers, series, stamps, volts)
+
+    def close(self) -> None:
+        header, layout, understood = self._table.header, self._layout, self._collector.remarks.understood
+        decimal = self._volts.settle()
+        understood["format"] = self._table.description + (", decimal commas" if decimal == "comma" else "")
+        understood["layout"] = layout.kind
+        used = {"time": self._time_columns, **{role: [index] for role, index in layout.labels.items()}}
+        used["voltage"] = [value.index for value in layout.values]
+        taken = {index for indices in used.values() for index in indices}
+        used["ignored"] = [index for index, name in enumerate(header) if index not in taken and name]
+        for role, indices in used.items():
+            if indices:
+                understood[f"{role} columns" if indices[1:] else f"{role} column"] = listed(
+                    [header[index] for index in indices], most=6
+                )
+        if layout.kind == "wide" and used["ignored"]:
+            ignored = listed([header[index] for index in used["ignored"]])
+            self._collector.remarks.warn(f"these columns were not taken for meters: {ignored}")
+
+    def _without_headers(self, piece: Piece) -> Piece:
+        """Files that were joined end to end have a header each."""
+        if self._units_ahead:
+            self._units_ahead = False
+            piece = Piece(piece.numbers[1:], piece.rows[1:])
+        header = self._table.header
+        column = (self._time_columns or [0])[0]
+        marks = {header[column], "\ufeff" + header[column]} - {""}
+        if marks.isdisjoint(map(itemgetter(column), piece.rows)):
+            return piece
+        keep = [row[column] not in marks for row in piece.rows]
+        for number, row, kept in zip(piece.numbers, piece.rows, keep, strict=True):
+            if not kept and [cell.strip().strip("\ufeff") for cell in row] != header:
+                raise InputError(f"row {number} is a second header with other columns; send each table alone")
+        return Piece(piece.numbers[keep], list(compress(piece.rows, keep)))
+
+    def _series_of(self, rows: Sequence[Row]) -> Indices:
+        codes = self._labels.of(_tuples(rows, list(self._layout.labels.values())))
+        distinct, position = np.unique(codes, return_inverse=True)
+        return np.array([self._series_by_labels[code] for code in distinct.tolist()], np.int32)[position]
+
+    def _number_labels(self, cells: tuple[str, ...]) -> int:
+        labels = Labels(**dict(zip(self._layout.labels, cells, strict=True)))
+        columns = range(len(self._layout.values)) or [-1]
+        self._series_by_labels.append([self._series[labels, column] for column in columns])
+        return len(self._series_by_labels) - 1
+
+    def _understand(self, key: tuple[Labels, int]) -> tuple[str, Traits]:
+        labels, column = key
+        if column < 0:
+            if not labels.event.strip():
+                raise InputError("the event is missing")
+            return understand(labels, None, self._collector.options)
+        value = self._layout.values[column]
+        labels = labels._replace(meter=value.meter) if value.meter else labels
+        return understand(labels, value.voltage, self._collector.options)
+
+    def _stamps_of(self, rows: Sequence[Row]) -> Indices:
+        values, time = self._layout.values, self._layout.time
+        if values and values[0].time:
+            return self._stamps.of(
+                (value.time, *cells) for cells in _tuples(rows, self._time_columns) for value in values
+            )
+        if len(self._time_columns) == 1 and not time.zone:
+            stamps = self._collector.stamps.of(map(itemgetter(self._time_columns[0]), rows))
+        else:
+            stamps = self._stamps.of(_tuples(rows, self._time_columns))
+        return np.repeat(stamps, max(len(values), 1))
+
+    def _number_stamp(self, cells: tuple[str, ...]) -> int:
+        values, time = self._layout.values, self._layout.time
+        parts, zone = (cells[:-1], cells[-1]) if time.zone_column is not None else (cells, "")
+        if values and values[0].time:
+            parts = (*parts[1:], parts[0])
+        return self._collector.stamps[time.stamp(parts, zone)]
+
+    def _cells_of(self, rows: Sequence[Row]) -> list[str]:
+        indices = [value.index for value in self._layout.values]
+        if len(indices) > 1:
+            cells = list(chain.from_iterable(map(itemgetter(*indices), rows)))
+        else:
+            cells = list(map(itemgetter(indices[0]), rows)) if indices else [""] * len(rows)
+        if (event := self._layout.labels.get("event")) is not None:
+            # A power report has no value, but needs one to count as present.
+            for position, row in enumerate(rows):
+                if row[event].strip():
+                    cells[position * max(len(indices), 1)] = "0"
+        return cells
+
+
+def _tuples(rows: Sequence[Row], indices: Sequence[int]) -> Iterable[tuple[str, ...]]:
+    return (
+        zip(*(map(itemgetter(index), rows) for index in indices), strict=True)
+        if indices
+        else [()] * len(rows)
+    )

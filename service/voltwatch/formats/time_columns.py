@@ -1,0 +1,136 @@
+"""Where a table of readings keeps its times, and so where its header is."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from voltwatch.formats.columns import Columns
+from voltwatch.formats.options import ReadOptions, option
+from voltwatch.formats.stamp_syntax import is_clock_alone, is_date_alone, is_stamp
+from voltwatch.formats.table import Row
+from voltwatch.formats.vocabulary import role_of, squashed, voltage_named
+from voltwatch.model.errors import InputError, shown
+
+_MIDNIGHT = re.compile(r"[T\s]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)?\s*AM)(?=Z?$)", re.I)
+_EPOCH = re.compile(r"1\d{9}(\d{3})?([.,]\d+)?")
+_ZONE_IN_HEADER = re.compile(
+    r"(?<![a-z])(?:utc|gmt)(?:\s*[-+]\d\d?(?::?\d\d)?)?(?![a-z])|(?<=[(\[])\w+/[\w/]+", re.I
+)
+_HAS_ZONE = re.compile(r"(?:\d[zZ]|:\d\d(?:[.,]\d+)?\s*[-+]\d\d(?::?\d\d)?|\s(?![AP]M$)[A-Z]{3,4}|/\D+)$")
+_COLUMNS_SEARCHED = 12
+
+
+@dataclass(frozen=True, slots=True)
+class TimeColumns:
+    indices: tuple[int, ...]
+    """The stamp, or the date and then the time of day. Without those that head the columns of values."""
+    zone_column: int | None = None
+    zone: str = ""
+    """What the header says, as in 'Time (UTC)'."""
+
+    def stamp(self, cells: Sequence[str], zone: str) -> str:
+        """One stamp from its parts."""
+        *date, last = (cell.strip() for cell in cells)
+        if date:
+            if not last or not date[0]:
+                return ""
+            clock = f"{last}:00" if last.isdigit() and len(last) <= 2 else last
+            clock = clock.zfill(4) if clock.isdigit() else clock
+            last = f"{_MIDNIGHT.sub('', date[0]).rstrip('Z')} {clock}"
+        zone = zone.strip() or self.zone
+        if not zone or not last or last.replace(".", "", 1).isdigit() or _HAS_ZONE.search(last):
+            return last
+        zone = f"+{zone}" if zone[0].isdigit() else zone
+        return f"{last} 00:00 {zone}" if len(last) <= 10 else f"{last} {zone}"
+
+
+def find_time_columns(columns: Columns, options: ReadOptions, across: Sequence[str]) -> TimeColumns:
+    """`across` is the times that head columns of values, if the table is laid out so."""
+    if across and not is_clock_alone(across[0]):
+        return TimeColumns(())
+    if options.time_column:
+        indices = columns.take_listed(options.time_column, "time_column")
+        if len(indices) > 2:
+            raise InputError(f"{option('time_column')} takes one column, or a date's and a time's")
+    else:
+        indices = _infer(columns, date_only=bool(across))
+    columns.take(*indices)
+    named = _ZONE_IN_HEADER.search(columns.header[indices[-1]].replace("_utc", " utc"))
+    return TimeColumns(tuple(indices), columns.best("zone"), named[0].upper() if named else "")
+
+
+def _infer(columns: Columns, date_only: bool) -> list[int]:
+    def mostly(test: Callable[[str], object], index: int) -> bool:
+        cells = columns.cells(index)[:20]
+        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+    named = columns.ranked("time") + columns.ranked("date")
+    others = [index for index in columns.free if not columns.role(index)]
+    candidates = named + others[:_COLUMNS_SEARCHED] + others[_COLUMNS_SEARCHED:][-2:]
+    dates = [i for i in candidates if mostly(is_date_alone, i)]
+    clocks = [i for i in candidates if mostly(is_clock_alone, i)]
+    if dates and not clocks:
+        clocks = [
+            i for i in columns.ranked("time") if mostly(re.compile(r"\d{1,6}|\d\d?[.h]\d\d").fullmatch, i)
+        ]
+    if dates and date_only:
+        return dates[:1]
+    stamps = [
+        i for i in candidates if i not in dates and (mostly(is_stamp, i) or mostly(_EPOCH.fullmatch, i))
+    ]
+    if dates and clocks and not (stamps and stamps[0] in named and clocks[0] not in named):
+        return [min(dates, key=lambda index: (abs(index - clocks[0]), index)), clocks[0]]
+    # An offset leaves no doubt when summer time ends, so such a column goes before one of local time.
+    if known := [index for index in stamps if index in named]:
+        return [next((index for index in known if mostly(_HAS_ZONE.search, index)), known[0])]
+    if len(stamps) > 1 and not named:
+        rivals = " and ".join(shown(columns.header[index]) for index in stamps)
+        raise InputError(f"{rivals} could each be the time; choose with {option('time_column')}")
+    if found := [i for i in columns.ranked("time") if i not in clocks] or stamps or named or dates:
+        return found[:1]
+    raise InputError(
+        f"no column is known to hold times among {columns.listed()}; name it with {option('time_column')}"
+    )
+
+
+def find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
+    """The header is the row above the readings that best names them; a title may hold a date as well."""
+    given = (options.time_column, options.meter_column, options.volts_column)
+    named = {squashed(name) for names in given if names for name in (names, *names.split(","))}
+    best: tuple[int, int] | None = None
+    for index, row in enumerate(rows):
+        cells = [cell for cell in map(str.strip, _ends(row)) if cell]
+        roles = {role[0] for cell in cells if (role := role_of(cell[:200]))}
+        times = sum(map(_is_time, cells))
+        if times >= 2 and "meter" in roles:
+            return index  # The times head the columns.
+        if times:
+            if best and len(row) >= len(rows[best[1]]) - 1 and _is_reading(row):
+                break
+            continue
+        if len(row) < 2 or not cells:
+            continue
+        score = 4 * bool(roles & {"time", "date"}) + 2 * ("meter" in roles)
+        score += any(map(voltage_named, cells)) + 8 * any(squashed(cell) in named for cell in cells)
+        heads_times = any(_is_reading(below) for below in rows[index + 1 : index + 3])
+        if len(cells) < 2 and not (heads_times and not row[0].strip()):
+            continue
+        if heads_times and sum(map(bool, row)) + 1 >= sum(map(bool, rows[index + 1])):
+            score += 3
+        if score >= 3 and (best is None or score > best[0]):
+            best = (score, index)
+    return best[1] if best else None
+
+
+def _ends(row: Row) -> Row:
+    """In a wide table, the columns that are not meters are at one end or the other."""
+    return row if len(row) <= 2 * _COLUMNS_SEARCHED else [*row[:_COLUMNS_SEARCHED], *row[-4:]]
+
+
+def _is_time(cell: str) -> bool:
+    return len(cell) >= 4 and (is_clock_alone(cell) or (not cell.isdigit() and is_stamp(cell)))
+
+
+def _is_reading(row: Row) -> bool:
+    cells = [cell.strip() for cell in _ends(row)]
+    return sum(map(bool, cells)) > 1 and any(_is_time(cell) or _EPOCH.fullmatch(cell) for cell in cells)

@@ -1,0 +1,171 @@
+"""The names that utilities give to columns, phases, units, qualities and events."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from voltwatch.formats.voltages import UNIT_SCALES
+
+# For each role, its names without case, accents or punctuation. Where a file has two, the earlier wins.
+_NAMES = {
+    "meter": """meter meterid metername meterno meternumber meternr meterserial meterserialnumber meterref
+        metercode smartmeter smartmeterid metre mrid serial serialno serialnumber msn deviceid device devicename
+        deviceserial endpoint endpointid badge badgenumber meterpoint meterpointid meteringpoint meteringpointid
+        usagepoint usagepointid servicepoint servicepointid sdp mpan nmi icp esiid ean cups pod pdl prm
+        zahler zaehler zahlernummer zaehlernummer zahlernr zahlerid zahlpunkt zaehlpunkt messlokation compteur
+        idcompteur contador medidor contatore sensor sensorid assetid busname bus busid node nodeid
+        customer customerid premise premiseid site siteid name id""",
+    "time": """time timestamp datetime dateandtime readingtime readtime readingtimestamp readtimestamp
+        readingdatetime readdatetime measurementtime measuredat sampletime eventtime intervalend intervalendtime
+        intervalending intervalenddatetime endtime enddatetime periodend end intervaltime intervalstart
+        intervalstarttime starttime startdatetime periodstart start utc timeutc utctime timestamputc datetimeutc
+        utctimestamp localtime localdatetime localtimestamp timelocal epoch epochms epochs unixtime unixtimestamp
+        timestampms timems ts tstp clock zeitstempel zeitpunkt datumzeit datumuhrzeit zeit uhrzeit horodate
+        horodatage dateheure heure fechahora hora dataora ora tijdstip tijd timeofday hour createddatetime t""",
+    "date": "date readingdate readdate intervaldate localdate day datum fecha data jour tag",
+    "zone": "timezone tz utcoffset tzoffset",
+    "feeder": "feeder feederid feedername feederno feedernumber feedercode",
+    "phase": "phase phases phasecode phaseid phasename ph fase",
+    "channel": """channel channelname obis obiscode register registername quantity measurement measurementtype
+        readingtype measure metric parameter variable""",
+    "unit": "unit units uom unitofmeasure einheit unite",
+    "quality": "quality qualitycode qualityflag readingquality readquality dataquality status flag",
+    "estimated": "estimated isestimated estimate",
+    "event": "event eventtype eventcode",
+    "value": "value reading readingvalue readvalue measuredvalue val wert messwert valeur valor",
+}
+ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+VAGUE_METER_NAMES = {"id", "name"}
+
+_PHASES = {"a": "A", "b": "B", "c": "C", "1": "A", "2": "B", "3": "C", "r": "A", "s": "B", "t": "C"}
+_PHASES |= {"red": "A", "yellow": "B", "white": "B", "blue": "C", "y": "B"}
+_PHASE = re.compile(r"(?:phase|ph|fase|l|v|u|ul|vl)?(red|yellow|white|blue|[abc123rsty])n?")
+_PAIRS = {"ab": "AB", "bc": "BC", "ca": "CA", "ac": "CA", "12": "AB", "23": "BC", "31": "CA", "13": "CA"}
+_PAIR = re.compile(r"[vu]?l?([abc123])l?([abc123])")
+_ALL_PHASES = {
+    "",
+    "abc",
+    "abcn",
+    "all",
+    "total",
+    "3ph",
+    "3p",
+    "1ph",
+    "1p",
+    "single",
+    "none",
+    "null",
+    "na",
+    "0",
+}
+
+_VOLTS = "voltage|volts|volt|spannung|tension|tensione|tensao|voltaje|spanning|vrms|urms|vmag|vm|kv|v|u"
+_AVERAGE = "average|avg|mean"
+_FILLER = (
+    f"{_AVERAGE}|rms|instantaneous|instant|inst|reading|read|value|measured|magnitude|mag|meter|line|ln|"
+    "supply|service|interval|toneutral|in|pu|phase|ph"
+)
+_VOLTAGE = re.compile(
+    rf"(?:{_FILLER})*(?:(?P<before>l[123]|[abc])n?(?:{_FILLER})*)?(?:{_VOLTS})(?:{_FILLER}|{_VOLTS})*?"
+    rf"(?P<after>l?[123]l?[123]|ab|bc|ca|l?[123]|[abcrst])?n?(?:{_FILLER}|{_VOLTS})*"
+)
+_OBIS = re.compile(r"(?<![\d.])(?:\d+-\d+:|\d+\.\d+\.)?(\d+)\.(\d+)\.\d+(?:[.*]\d+)?(?![\d.])")
+_OBIS_PHASES = {"32": "A", "52": "B", "72": "C", "12": None}
+_OBIS_AVERAGES = {"7": False, "4": True, "5": True, "24": True, "25": True, "27": True}
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+_OTHER_WORDS = """kw kwh kvar kvarh kva kvah wh mw mwh mvar watts hz amp amps ampere current power energy pf
+    freq frequency temp temperature humidity thd angle min max minimum maximum count latitude longitude"""
+_OTHER_QUANTITIES = frozenset(_OTHER_WORDS.split())
+_OTHER_COLUMNS = re.compile(
+    r"(unnamed|column|extra)\d*|index|idx|row(id|no|num|number)?|no|nr|seq|sequence|record(id)?|year|month|week|"
+    r"weekday|minute|interval|period|dst|total|sum|average|avg|mean|notes?|comments?|remarks?|source|version"
+)
+
+_NOT_MEASURED = re.compile(
+    r"e|est|sub|(estimat|edit|substitut|interpolat|project|missing|invalid|ersatz).*|bad"
+)
+_GASPS = {"lastgasp", "gasp", "poweroff", "powerdown", "poweroutage", "outage", "powerfail", "powerfailure"}
+_GASPS |= {"powerloss", "powerlost"}
+_RESTORES = {"powerrestored", "restored", "restore", "powerrestore", "poweron", "powerup", "restoration"}
+_RESTORES |= {"powerrestoration", "firstbreath"}
+
+
+class Voltage(NamedTuple):
+    phase: str | None = None
+    average: bool = False
+    scale: float = 1.0
+
+
+def squashed(text: str) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text[:200]).casefold()))
+
+
+@lru_cache(maxsize=1024)
+def role_of(header: str) -> tuple[str, int] | None:
+    """What a column is for, and how far down the list of names for that it is."""
+    return ROLES.get(squashed(header)) or ROLES.get(squashed(_BRACKETS.sub("", header)))
+
+
+def without_unit(header: str) -> tuple[str, float | None]:
+    """'M1 (kV)' gives 'M1' and 1000."""
+    for match in _BRACKETS.finditer(header):
+        if (scale := UNIT_SCALES.get(squashed(match[1]))) is not None:
+            return header[: match.start()] + header[match.end() :], scale
+    return header, None
+
+
+def voltage_named(text: str) -> Voltage | None:
+    """The voltage that a header or a channel's name stands for: 'Va', 'Voltage L2 (kV)', '1-0:32.7.0'."""
+    text, scale = without_unit(text[:80])
+    if obis := _OBIS.search(text):
+        if obis[1] in _OBIS_PHASES and obis[2] in _OBIS_AVERAGES:
+            return Voltage(_OBIS_PHASES[obis[1]], _OBIS_AVERAGES[obis[2]], scale or 1.0)
+        return None
+    name = squashed(text)
+    match = _VOLTAGE.fullmatch(name) if len(name) <= 40 else None
+    # Written just so, VA and var are units of power, and kVA is never a phase's kilovolts.
+    if not match or name.startswith("kva"):
+        return None
+    scale = scale or (1e3 if name.endswith("kv") else 1.0)
+    phase = phase_named(match["before"] or match["after"] or "")
+    return Voltage(phase, re.search(_AVERAGE, name) is not None, scale)
+
+
+def phase_named(text: str) -> str | None:
+    """A, B or C; AB, BC or CA between lines; None for the meter as a whole. Raises `LookupError`."""
+    name = squashed(text)
+    if name in _ALL_PHASES:
+        return None
+    if match := _PHASE.fullmatch(name):
+        return _PHASES[match[1]]
+    if pair := _PAIR.fullmatch(name):
+        return _PAIRS.get(pair[1] + pair[2]) or _PAIRS.get(pair[2] + pair[1])
+    raise LookupError(text)
+
+
+def is_other_quantity(header: str) -> bool:
+    """Whether a column of numbers is by its name something other than a meter's voltage."""
+    words = re.findall(r"[^\W\d_]+", header.casefold())
+    units = {squashed(unit) for unit in _BRACKETS.findall(header)}
+    return (
+        not _OTHER_QUANTITIES.isdisjoint(words)
+        or not units.isdisjoint(("w", "var", "c"))
+        or _OTHER_COLUMNS.fullmatch(squashed(header)) is not None
+    )
+
+
+def is_not_measured(quality: str) -> bool:
+    """Estimates count as missing: they are made from other readings, and would alter the covariance."""
+    if code := re.fullmatch(r"\d+\.(\d+)\.(\d+)", quality.strip()):
+        return code[1] in ("7", "8", "12") or code.groups() == ("5", "259")
+    return _NOT_MEASURED.fullmatch(squashed(quality)) is not None
+
+
+def power_state(event: str, gasp_codes: str, restored_codes: str) -> bool | None:
+    """False for a last gasp, True for power restored, None for any other event."""
+    for powered, codes, words in ((False, gasp_codes, _GASPS), (True, restored_codes, _RESTORES)):
+        if event.strip() in map(str.strip, codes.split(",")) or squashed(event) in words:
+            return powered
+    return None
