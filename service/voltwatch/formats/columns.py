@@ -1,7 +1,7 @@
 """The columns of a table, as they are given their roles one by one."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from voltwatch.formats.options import option
 from voltwatch.formats.table import Row
@@ -9,7 +9,8 @@ from voltwatch.formats.vocabulary import Voltage, role_of, squashed
 from voltwatch.model.errors import InputError, shown
 
 
-class ValueColumn(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class ValueColumn:
     index: int
     voltage: Voltage | None
     """None if the header does not say that it is a voltage."""

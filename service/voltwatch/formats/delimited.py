@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 
 import numpy as np
@@ -24,7 +25,7 @@ def open_delimited(text: Text, find_header: HeaderFinder, limits: Limits, remark
     """The separator is the one under which `find_header` finds the widest header."""
     _check_lines(text, limits)
     lines = _head(text)
-    found = []
+    found: list[tuple[int, str, list[tuple[int, Row]]]] = []
     for separator in SEPARATORS:
         # Names and stamps hold spaces, so those are the last resort.
         if not any(separator in line for line in lines) or (separator == " " and found):
@@ -74,10 +75,9 @@ def _head_rows(lines: list[str], separator: str) -> list[tuple[int, Row]]:
     """The rows that are not blank, each with the line on which it ends."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: list[tuple[int, Row]] = []
-    try:
+    # If this is the right separator, reading the body will say what is wrong.
+    with suppress(csv.Error):
         rows.extend((reader.line_num, row) for row in reader if not is_blank(row))
-    except csv.Error:
-        pass  # If this is the right separator, reading the body will say what is wrong.
     return rows
 
 

@@ -59,7 +59,8 @@ def plan(header: Sequence[str], sample: Sequence[Row], options: ReadOptions) -> 
 
     if "meter" in labels and (options.meter_column or not _may_be_wide(columns, labels["meter"])):
         raise InputError(
-            f"no column is known to hold voltages among {columns.listed()}; name it with {option('volts_column')}"
+            f"no column is known to hold voltages among {columns.listed()}; "
+            f"name it with {option('volts_column')}"
         )
     if values or _lacks_meter_column(columns):
         raise InputError(

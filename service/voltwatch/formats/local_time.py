@@ -83,9 +83,9 @@ def _second_pass(
     back = np.flatnonzero(steps <= 0)
     place = np.arange(len(times))
     if len(back) == 1 and (steps[back[0]] < 0 or len(times) == 2):
-        return place > back[0]
+        return place > int(back[0])
     if len(times) % 2 == 0 and not steps[::2].any() and (steps[1::2] > 0).all():
-        return place % 2 == 1  # Sorted by the wall clock, each stamp twice.
+        return (place % 2).astype(bool)  # Sorted by the wall clock, each stamp twice.
     if not len(back):
         # A block that ends or starts in this hour: the other pass would leave a gap of over an hour.
         if after is None and before is not None and 0 < times[0] - before <= setback:

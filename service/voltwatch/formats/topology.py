@@ -24,8 +24,8 @@ from voltwatch.model.readings import PHASES, channel_name
 from voltwatch.model.topology import Branch, MeterPlace, Topology
 
 _NAMES = {
-    "from_bus": "frombus from frombusid fromnode fromnodeid fbus busfrom bus1 busa node1 source start parent von",
-    "to_bus": "tobus to tobusid tonode tonodeid tbus busto bus2 busb node2 target end child nach",
+    "from_bus": "frombus from frombusid fromnode fromnodeid fbus busfrom bus1 busa node1 source parent von",
+    "to_bus": "tobus to tobusid tonode tonodeid tbus busto bus2 busb node2 target child nach",
     "bus": "bus busid busname busno busnumber node nodeid nodename connectivitynode knoten",
     "phase": "phase phases phasecode phaseid ph fase",
     "closed": "closed isclosed inservice status state switchstate normalstate brstatus enabled",

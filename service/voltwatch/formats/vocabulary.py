@@ -10,25 +10,26 @@ from voltwatch.formats.voltages import UNIT_SCALES
 # For each role, its names without case, accents or punctuation. Where a file has two, the earlier wins.
 _NAMES = {
     "meter": """meter meterid metername meterno meternumber meternr meterserial meterserialnumber meterref
-        metercode smartmeter smartmeterid metre mrid serial serialno serialnumber msn deviceid device devicename
-        deviceserial endpoint endpointid badge badgenumber meterpoint meterpointid meteringpoint meteringpointid
-        usagepoint usagepointid servicepoint servicepointid sdp mpan nmi icp esiid ean cups pod pdl prm
-        zahler zaehler zahlernummer zaehlernummer zahlernr zahlerid zahlpunkt zaehlpunkt messlokation compteur
-        idcompteur contador medidor contatore sensor sensorid assetid busname bus busid node nodeid
-        customer customerid premise premiseid site siteid name id""",
+        metercode smartmeter smartmeterid metre mrid serial serialno serialnumber msn deviceid device
+        devicename deviceserial endpoint endpointid badge badgenumber meterpoint meterpointid meteringpoint
+        meteringpointid usagepoint usagepointid servicepoint servicepointid sdp mpan nmi icp esiid ean cups
+        pod pdl prm zahler zaehler zahlernummer zaehlernummer zahlernr zahlerid zahlpunkt zaehlpunkt
+        messlokation compteur idcompteur contador medidor contatore sensor sensorid assetid busname bus
+        busid node nodeid customer customerid premise premiseid site siteid name id""",
     "time": """time timestamp datetime dateandtime readingtime readtime readingtimestamp readtimestamp
-        readingdatetime readdatetime measurementtime measuredat sampletime eventtime intervalend intervalendtime
-        intervalending intervalenddatetime endtime enddatetime periodend end intervaltime intervalstart
-        intervalstarttime starttime startdatetime periodstart start utc timeutc utctime timestamputc datetimeutc
-        utctimestamp localtime localdatetime localtimestamp timelocal epoch epochms epochs unixtime unixtimestamp
-        timestampms timems ts tstp clock zeitstempel zeitpunkt datumzeit datumuhrzeit zeit uhrzeit horodate
-        horodatage dateheure heure fechahora hora dataora ora tijdstip tijd timeofday hour createddatetime t""",
+        readingdatetime readdatetime measurementtime measuredat sampletime eventtime intervalend
+        intervalendtime intervalending intervalenddatetime endtime enddatetime periodend end intervaltime
+        intervalstart intervalstarttime starttime startdatetime periodstart start utc timeutc utctime
+        timestamputc datetimeutc utctimestamp localtime localdatetime localtimestamp timelocal epoch epochms
+        epochs unixtime unixtimestamp timestampms timems ts tstp clock zeitstempel zeitpunkt datumzeit
+        datumuhrzeit zeit uhrzeit horodate horodatage dateheure heure fechahora hora dataora ora tijdstip
+        tijd timeofday hour createddatetime t""",
     "date": "date readingdate readdate intervaldate localdate day datum fecha data jour tag",
     "zone": "timezone tz utcoffset tzoffset",
     "feeder": "feeder feederid feedername feederno feedernumber feedercode",
     "phase": "phase phases phasecode phaseid phasename ph fase",
-    "channel": """channel channelname obis obiscode register registername quantity measurement measurementtype
-        readingtype measure metric parameter variable""",
+    "channel": """channel channelname obis obiscode register registername quantity measurement
+        measurementtype readingtype measure metric parameter variable""",
     "unit": "unit units uom unitofmeasure einheit unite",
     "quality": "quality qualitycode qualityflag readingquality readquality dataquality status flag",
     "estimated": "estimated isestimated estimate",
