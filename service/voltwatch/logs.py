@@ -8,8 +8,10 @@ import json
 import logging
 import math
 import re
+import sys
 from datetime import UTC, datetime
 from enum import StrEnum
+from types import TracebackType
 
 _PLAIN_WORD = re.compile(r"[\w.:/@+-]+", re.ASCII)
 _URL_CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@|(?<=[?&]password=)[^&\s]+")
@@ -37,8 +39,13 @@ def configure(log_format: LogFormat = LogFormat.TEXT, level: LogLevel = LogLevel
     handler.setFormatter(JsonFormatter() if log_format == LogFormat.JSON else TextFormatter())
     logging.basicConfig(handlers=[handler], level=level.upper(), force=True)
     logging.captureWarnings(True)
+    sys.excepthook = _log_crash
     for name in _TALKATIVE_LIBRARIES:
         logging.getLogger(name).setLevel(max(logging.WARNING, logging.getLogger().level))
+
+
+def _log_crash(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
+    logging.getLogger("voltwatch").error("stopped by an unexpected error", exc_info=(kind, error, traceback))
 
 
 def without_credentials(text: str) -> str:

@@ -95,8 +95,12 @@ class _Watched:
 class Supervisor:
     """Starts children, and restarts them and whatever else it watches until it is told to stop."""
 
-    def __init__(self, children: Sequence[Child], also_watch: Mapping[str, Restartable]) -> None:
+    def __init__(
+        self, children: Sequence[Child], also_watch: Mapping[str, Restartable], stop_within_s: float
+    ) -> None:
         self._children = children
+        self._stop_within_s = stop_within_s
+        self._deadline = 0.0
         processes = {**also_watch, **{child.name: child for child in children}}
         self._watched = [_Watched(name, process, time.monotonic()) for name, process in processes.items()]
         self._stopping = threading.Event()
@@ -110,17 +114,17 @@ class Supervisor:
     def ask_to_stop(self) -> None:
         """Returns at once, so that the children stop while the caller does."""
         if not self._stopping.is_set():
+            self._deadline = time.monotonic() + self._stop_within_s
             self._stopping.set()
             for child in self._children:
                 child.ask_to_stop()
 
-    def stop(self, timeout_s: float) -> None:
-        deadline = time.monotonic() + timeout_s
+    def stop(self) -> None:
         self.ask_to_stop()
         if self._thread.is_alive():
-            self._thread.join(timeout_s)
+            self._thread.join(self._deadline - time.monotonic())
         for child in self._children:
-            child.wait_or_kill(deadline - time.monotonic())
+            child.wait_or_kill(self._deadline - time.monotonic())
 
     def _watch(self) -> None:
         while not self._stopping.wait(CHECK_EVERY_S):

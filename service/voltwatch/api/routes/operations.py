@@ -1,0 +1,62 @@
+"""Probes and metrics."""
+
+import asyncio
+from typing import Literal
+
+from fastapi import Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import BaseModel, Field
+
+from voltwatch.api.access import READ
+from voltwatch.api.metrics import Figures, exposition
+from voltwatch.api.openapi import refusals
+from voltwatch.api.problems import ProblemError
+from voltwatch.api.routes.router import router_for
+from voltwatch.api.service import TheStore
+from voltwatch.store.errors import StoreUnavailableError
+
+READY_WITHIN_S = 2.0
+
+router = router_for("Operations")
+
+
+class Liveness(BaseModel):
+    status: Literal["ok"]
+
+
+class Readiness(BaseModel):
+    status: Literal["ready"]
+    workers: int = Field(description="Those alive, on any machine. With none, uploads wait in Redis.")
+    data_loss: str | None = Field(description="What was lost, if Redis has come back empty.")
+
+
+@router.get("/healthz")
+async def check_liveness() -> Liveness:
+    """This process answers. It says nothing of Redis, which restarting the process would not mend."""
+    return Liveness(status="ok")
+
+
+@router.get("/readyz", responses=refusals(503))
+async def check_readiness(store: TheStore) -> Readiness:
+    """Redis answers, so uploads can be taken."""
+    try:
+        async with asyncio.timeout(READY_WITHIN_S):
+            health = await store.health()
+    except (StoreUnavailableError, TimeoutError):
+        # Anyone may ask this, so the cause, which names hosts, goes only to the log.
+        detail = "Redis is not available; the service's log has the cause"
+        raise ProblemError(503, detail, retry_after_s=StoreUnavailableError.retry_after_s) from None
+    loss = str(health.data_loss) if health.data_loss else None
+    return Readiness(status="ready", workers=health.workers, data_loss=loss)
+
+
+@router.get(
+    "/metrics",
+    dependencies=[READ],
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
+)
+async def get_metrics(store: TheStore) -> Response:
+    """For Prometheus. The figures come from Redis, so every API process gives the same."""
+    text = await asyncio.to_thread(exposition, await Figures.read(store))
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
