@@ -12,7 +12,6 @@ from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.power import PowerLog
 
 GRACE_FRAMES = 8
-_UNTIL_RELEARNED = 2**30
 _LONGEST_S = 28 * DAY_S
 _LONGEST_PLANNED_S = 7 * DAY_S
 _LONGEST_FALSE_S = 3 * DAY_S
@@ -51,19 +50,17 @@ class Alarms:
         """Bring the alarms into line with the findings after a frame."""
         by_key = {outage.key: outage for outage in outages}
         for case in list(self.lasting):
-            if (
-                case.key is not None
-                and case.key in by_key
-                and not self._wrongly_restored(case, time_s, interval_s)
-            ):
-                self._follow(case, by_key.pop(case.key), time_s)
-            elif case.key is not None:
+            if case.key is None:
+                continue
+            outage = by_key.get(case.key)
+            if outage is not None and not self._needs_new_alarm(case, outage, time_s, interval_s):
+                self._follow(case, by_key.pop(outage.key), time_s)
+            else:
                 case.key = None
-                case.grace = _UNTIL_RELEARNED if case.alarm.verdict == "new_normal" else 0
                 self.changed()
                 self._end_if_over(case, time_s)
         for outage in by_key.values():
-            known = self._case_of(outage, interval_s)
+            known = self._case_of(outage, time_s, interval_s)
             if known is None:
                 case = self.book.open_case(self.outbox.feeder, outage, time_s, threshold, interval_s - 1)
                 publish(self.outbox, case, "alarm.raised", time_s)
@@ -72,8 +69,8 @@ class Alarms:
                 self._follow(case, outage, time_s)
             case.key, case.grace = outage.key, 0
             self.changed()
-        for case in [case for case in self.lasting if case.key is None]:
-            if 0 < case.grace < _UNTIL_RELEARNED:
+        for case in [case for case in self.lasting if case.key is None and not case.accepted]:
+            if case.grace:
                 case.grace -= 1
                 self.changed()
             self._end_if_over(case, time_s)
@@ -91,13 +88,12 @@ class Alarms:
             alarm = case.alarm
             longest_s = _LONGEST_PLANNED_S if alarm.planned else _LONGEST_S
             longest_s = _LONGEST_FALSE_S if alarm.verdict == "false" else longest_s
-            if case.grace or alarm.verdict == "new_normal" or time_s - case.started_s < longest_s:
+            if case.accepted or time_s - case.started_s < longest_s:
                 continue
             if case.is_open:
                 note = f"It lasted {longest_s // DAY_S} days, and is taken as the new normal."
                 self.resolve(case, time_s, verdict="new_normal", note=note)
-            case.key, case.grace = None, _UNTIL_RELEARNED
-            self.book.spans[alarm.id].normal = True
+            case.accepted = self.book.spans[alarm.id].normal = True
             self.changed()
             return case.started_s
         return None
@@ -105,10 +101,11 @@ class Alarms:
     def baseline_replaced(self, time_s: int) -> None:
         """A new detector has new keys. What it has learned as normal needs muting no longer."""
         for case in self.lasting:
-            span = self.book.spans[case.alarm.id]
-            if case.key is not None or case.grace:
-                case.key, case.grace = None, 0 if span.normal else GRACE_FRAMES
+            if case.accepted:
+                case.key, case.grace, case.accepted = None, 0, False
                 self._end_span(case, time_s)
+            elif case.key is not None:
+                case.key, case.grace = None, GRACE_FRAMES
         self.changed()
 
     def acknowledge(self, order: Acknowledge) -> None:
@@ -132,7 +129,7 @@ class Alarms:
         case.alarm = case.alarm.model_copy(update=changes)
         self.outbox.emit(kind, order.at, case.alarm, case.alarm.id, "closed")
         if span := self.book.spans.get(case.alarm.id):
-            span.normal = order.verdict != "real"
+            span.normal, case.accepted = order.verdict != "real", order.verdict == "new_normal"
             if span.end_s is None:
                 self._end_span(case, time_s)
         self.changed()
@@ -154,22 +151,24 @@ class Alarms:
         case = self.book.find(order.alarm.id)
         if case is None:
             # An open alarm is never forgotten, so this one can only be over.
-            case = Case(alarm=order.alarm.model_copy(update={"status": "resolved"}))
-            self.book.cases.append(case)
+            case = self.book.add(order.alarm.model_copy(update={"status": "resolved"}))
             self.changed()
         return case
 
-    def _case_of(self, outage: Outage, interval_s: int) -> Case | None:
-        """The case that a new finding continues: one raised by gasps, or one from the last baseline."""
+    def _case_of(self, outage: Outage, time_s: int, interval_s: int) -> Case | None:
+        """The case that a new finding continues: one raised by gasps, accepted, or from the last baseline."""
         for case in reversed(self.book.cases):
-            if case.key is not None:
+            if case.key is not None or case.alarm.id not in self.book.spans:
                 continue
-            if case.grace and case.is_like(outage):
+            if self._needs_new_alarm(case, outage, time_s, interval_s):
+                continue
+            if (case.grace or case.accepted) and case.is_like(outage):
                 return case
             if case.gasped and case.shares_meters(outage.meters):
                 during = case.resolved_s is None or outage.started_s < case.resolved_s
+                dismissed = case.alarm.verdict is not None and any(map(self._power.is_off, case.gasped))
                 together = abs(outage.started_s - case.started_s) <= 2 * interval_s
-                if during and (outage.cause == "dark" or together) and case.alarm.id in self.book.spans:
+                if (during or dismissed) and (outage.cause == "dark" or together):
                     return case
         return None
 
@@ -193,16 +192,14 @@ class Alarms:
             )
             self.changed()
 
-    def _wrongly_restored(self, case: Case, time_s: int, interval_s: int) -> bool:
-        """Reports of restoration closed the alarm, yet the readings have stayed dark: it is raised anew."""
-        if (
-            case.resolved_s is None
-            or case.alarm.verdict
-            or time_s <= case.resolved_s + GRACE_FRAMES * interval_s
-        ):
+    def _needs_new_alarm(self, case: Case, outage: Outage, time_s: int, interval_s: int) -> bool:
+        """Whether a finding is more than the alarm that was closed ahead of it."""
+        if case.resolved_s is None:
             return False
-        case.gasped = []
-        return True
+        if case.alarm.verdict is None:  # Reports of restoration closed it, so the readings should follow.
+            return time_s > case.resolved_s + GRACE_FRAMES * interval_s
+        # Only some of a dark section's gasps get through, so its first frames are bound to show more.
+        return case.has_worsened(outage) and not (case.gasped and time_s <= case.started_s + 2 * interval_s)
 
     def _end_if_over(self, case: Case, time_s: int) -> None:
         if case.grace:

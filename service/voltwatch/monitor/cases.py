@@ -21,6 +21,8 @@ class Case(BaseModel):
     """The detector's finding, for as long as that lasts. It may outlast an alarm that was closed."""
     grace: int = 0
     """The finding went with its baseline; for this many frames a like one is taken to be the same."""
+    accepted: bool = False
+    """It is the new normal, and findings like it are muted until the baseline has learned that."""
     gasped: list[str] = []
     restored: list[str] = []
     revision: int = 0
@@ -31,7 +33,7 @@ class Case(BaseModel):
 
     @property
     def lasts(self) -> bool:
-        return self.key is not None or self.grace > 0 or self.alarm.status == "open"
+        return self.key is not None or self.grace > 0 or self.accepted or self.alarm.status == "open"
 
     @property
     def started_s(self) -> int:
@@ -43,6 +45,11 @@ class Case(BaseModel):
 
     def shares_meters(self, channels: list[str]) -> bool:
         return not whole_meters(self.alarm.meters).isdisjoint(whole_meters(channels))
+
+    def has_worsened(self, outage: Outage) -> bool:
+        """Whether customers have lost supply that the alarm did not tell of."""
+        known = whole_meters(self.alarm.meters) if self.alarm.cause == "dark" else set()
+        return outage.cause == "dark" and len(whole_meters(outage.meters) - known) >= 2
 
     def is_like(self, outage: Outage) -> bool:
         mine, other = set(self.alarm.meters), set(outage.meters)
@@ -92,18 +99,21 @@ class Casebook(BaseModel):
             planned=any(window.start <= started_at and earliest <= window.end for window in self.switching),
         )
         self.spans[identifier] = Span(start_s=outage.started_s)
-        self.cases.append(Case(alarm=alarm))
+        return self.add(alarm)
+
+    def add(self, alarm: Alarm) -> Case:
+        ended = [case.alarm.id for case in self.cases if not case.lasts]
+        gone = set(ended[:-_ENDED_CASES_KEPT])
+        self.cases = [*(case for case in self.cases if case.alarm.id not in gone), Case(alarm=alarm)]
         return self.cases[-1]
 
     def forget(self, before_s: int) -> None:
-        ended = [case for case in self.cases if not case.lasts]
-        gone = {case.alarm.id for case in ended[:-_ENDED_CASES_KEPT]}
-        self.cases = [case for case in self.cases if case.alarm.id not in gone]
+        lasting = {case.alarm.id for case in self.cases if case.lasts}
         recent = set(list(self.spans)[-_MOST_SPANS:])
         self.spans = {
             identifier: span
             for identifier, span in self.spans.items()
-            if span.end_s is None or (span.end_s >= before_s and identifier in recent)
+            if identifier in lasting or ((span.end_s or before_s) >= before_s and identifier in recent)
         }
         self.switching = [window for window in self.switching if window.end.timestamp() >= before_s]
 

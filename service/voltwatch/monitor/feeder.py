@@ -10,21 +10,19 @@
 `take_output` and then `save` may be called between any two of those calls, and belong in one commit.
 """
 
+import math
 from collections.abc import Mapping
 from typing import assert_never
 
-import numpy as np
-
 from voltwatch.model import inputs
-from voltwatch.model.events import stamp
 from voltwatch.model.settings import FeederSettings
-from voltwatch.model.status import FeederState, FeederStatus
+from voltwatch.model.status import FeederStatus
 from voltwatch.monitor import watch
 from voltwatch.monitor.fitting import TOO_FEW_STAMPS, FitRequest, Fitted
 from voltwatch.monitor.framing import NEVER, Misfits
 from voltwatch.monitor.outbox import Output
-from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, left_after_frames
 from voltwatch.monitor.state import State
+from voltwatch.monitor.status import status_of
 
 HISTORY_WAIT_S = 0.5
 """How long after a piece of history the next may come without costing a fit."""
@@ -69,7 +67,7 @@ class Monitor:
                     state.power.receive(item.batch.power_reports)
             case inputs.HistoryUpload():
                 self._wait_over(item.received_s, fit=False)
-                self._tell_of(state.intake.history(item.readings))
+                self._tell_of(state.intake.history(item.readings, item.received_s))
                 state.schedule.history_at_s = item.received_s
             case inputs.WaitOver():
                 self._wait_over(item.at_s)
@@ -112,7 +110,7 @@ class Monitor:
             from_s,
             through_s,
             state.alarms.abnormal_spans(grid.interval_s, through_s),
-            state.schedule.least_frames(grid, state.baseline.summary.frames if state.baseline else None),
+            state.schedule.least_frames(grid, state.baseline_frames),
         )
 
     def adopt(self, fitted: Fitted) -> None:
@@ -156,51 +154,10 @@ class Monitor:
         deadline_s, history_at_s = self._state.intake.deadline_s, self._state.schedule.history_at_s
         if history_at_s is None:
             return deadline_s
-        return min(history_at_s + HISTORY_WAIT_S, np.inf if deadline_s is None else deadline_s)
+        return min(history_at_s + HISTORY_WAIT_S, math.inf if deadline_s is None else deadline_s)
 
     def status(self) -> FeederStatus:
-        state = self._state
-        intake, framer, baseline, missed = (
-            state.intake,
-            state.intake.framer,
-            state.baseline,
-            state.roster.missed,
-        )
-        done_s = intake.position.done_s if intake.position.done_s != NEVER else intake.held_through_s
-        meters = (
-            int(np.count_nonzero(missed < left_after_frames(framer.grid.interval_s)))
-            if framer
-            else len(missed)
-        )
-        open_alarms = len(state.alarms.open)
-        mood: FeederState = "learning" if baseline is None else "watching"
-        if open_alarms or (state.notices.troubles.blind and baseline is not None):
-            mood = "alarm" if open_alarms else "blind"
-        return FeederStatus(
-            feeder=self.feeder,
-            state=mood,
-            processed_through=None if done_s is None else stamp(done_s),
-            open_alarms=open_alarms,
-            log_posterior_ratio=state.latest.log_ratio,
-            log_threshold=state.latest.log_threshold,
-            meters=meters,
-            meters_silent=meters - int(np.count_nonzero(missed < SILENT_AFTER_FRAMES)) if framer else 0,
-            meters_set_aside=len(state.notices.troubles.set_aside),
-            reporting_share=state.latest.share,
-            interval_s=framer.grid.interval_s if framer else state.settings.interval_s,
-            lateness_s=framer.lateness_s if framer else state.settings.lateness_s,
-            suggested_lateness_s=self._suggested_lateness_s(),
-            late_readings=intake.arrivals.late,
-            early_readings=intake.arrivals.early,
-            learning=state.schedule.learning(intake.grid, baseline is not None),
-            baseline=baseline and baseline.summary,
-            problem=state.schedule.problem,
-            switching=state.alarms.book.switching,
-        )
-
-    def _suggested_lateness_s(self) -> int | None:
-        intake = self._state.intake
-        return intake.grid and intake.arrivals.suggested_lateness_s(intake.grid.interval_s)
+        return status_of(self.feeder, self._state)
 
     def _fit_is_due(self) -> bool:
         state, grid = self._state, self._state.intake.grid
@@ -208,9 +165,9 @@ class Monitor:
             return False
         if state.schedule.forced_through_s is not None:
             return True
-        if state.baseline is None:
-            return state.schedule.is_due(grid, None)
-        return "refit" not in state.without and state.schedule.is_due(grid, state.baseline.summary.frames)
+        if state.baseline is not None and "refit" in state.without:
+            return False
+        return state.schedule.is_due(grid, state.baseline_frames)
 
     def _wait_over(self, now_s: float, fit: bool = True) -> None:
         state, intake = self._state, self._state.intake
@@ -222,12 +179,12 @@ class Monitor:
         if intake.framer is not None:
             intake.framer.wait_over(now_s)
             if (deadline_s := self._blind_deadline_s()) is not None and now_s >= deadline_s:
-                watch.nothing_heard(state, intake.position.feeder_s)
+                watch.nothing_heard(state, intake.position.reached_s)
                 state.latest.share = 0.0
 
     def _blind_deadline_s(self) -> float | None:
         framer = self._state.intake.framer
-        if framer is None or framer.position.feeder_s == NEVER or self._state.notices.troubles.blind:
+        if framer is None or framer.position.reached_s == NEVER or self._state.notices.troubles.blind:
             return None
         if framer.one_meter_runs_alone:
             return framer.arrivals.received_s + framer.arrivals.patience_s
@@ -267,17 +224,12 @@ class Monitor:
     def _close(self, order: inputs.Close) -> None:
         state, done_s, grid = self._state, self._state.intake.position.done_s, self._state.intake.grid
         case = state.alarms.close(order, done_s)
-        if (
-            case is not None
-            and order.verdict == "new_normal"
-            and grid is not None
-            and state.baseline is not None
-        ):
+        if case is not None and case.accepted and grid is not None:
             state.schedule.relearn(case.started_s, done_s, grid)
 
     def _tell_of(self, misfits: Misfits) -> None:
         state, time_s = self._state, self._state.intake.position.feeder_s
         if misfits.late and time_s != NEVER:
-            state.notices.late(time_s, misfits.late, self._suggested_lateness_s())
+            state.notices.late(time_s, misfits.late, state.intake.suggested_lateness_s)
         if misfits.early and time_s != NEVER:
             state.notices.early(time_s, misfits.early)

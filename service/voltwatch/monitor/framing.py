@@ -26,6 +26,7 @@ _AWAITED_FRAMES = 96
 """A frame is incomplete without a meter until it has missed this many."""
 _RUN_FRAMES = 3
 """When a few meters go on alone for this many frames, the rest are taken to be silent, not slow."""
+_LONGEST_BACKFILL_S = 45 * DAY_S
 _MOST_OPEN_FRAMES = 50_000
 
 
@@ -41,6 +42,8 @@ class Position:
 
     done_s: int = NEVER
     """The last frame handed out."""
+    history_s: int = NEVER
+    """The last frame of the history, which the first live frame may follow."""
     closed_s: int = NEVER
     """Frames up to this take no more readings."""
     feeder_s: int = NEVER
@@ -53,6 +56,10 @@ class Position:
     averaging_until_s: int = NEVER
     stragglers: tuple[int, ...] = ()
     """Meters that just missed the last frame, and that the next one waits for."""
+
+    @property
+    def reached_s(self) -> int:
+        return self.history_s if self.feeder_s == NEVER else self.feeder_s
 
 
 class Misfits(NamedTuple):
@@ -85,6 +92,10 @@ class Framer:
             return None
         return self.grid.floor(self.position.closed_s) + self.grid.interval_s - self.grid.lead_s
 
+    @property
+    def newest_s(self) -> int | None:
+        return self._times[-1] if self._times else None
+
     def pack_open(self) -> dict[str, bytes]:
         return {str(time_s): frame.pack(time_s) for time_s, frame in self._open.items()}
 
@@ -116,6 +127,8 @@ class Framer:
         position.run += sum(time_s > position.feeder_s for time_s in opened)
         if self._times and self._times[-1] > position.vanguard_s:
             self._drop_early(moved, misfits.early)
+        if position.done_s == NEVER and not self.arrivals.backfilling:
+            self._drop_ancient()
         return misfits
 
     def reckon(self, now_s: float) -> bool:
@@ -205,7 +218,8 @@ class Framer:
     def _first_is_complete(self) -> bool:
         position, time_s = self.position, self._times[0]
         # After a gap an earlier frame may yet come, and a faster meter may have more to add.
-        if time_s != position.done_s + self.grid.interval_s or time_s <= position.averaging_until_s:
+        previous_s = position.history_s if position.done_s == NEVER else position.done_s
+        if time_s != previous_s + self.grid.interval_s or time_s <= position.averaging_until_s:
             return False
         present = self._open[time_s].present
         return (
@@ -250,12 +264,20 @@ class Framer:
             position.averaging_until_s = max(position.averaging_until_s, position.done_s + 2 * interval_s)
         return samples.take(~late)
 
+    def _drop_ancient(self) -> None:
+        """Before any frame has closed nothing is late, so a wild clock could give the feeder its first."""
+        shared = (time_s for time_s in self._times if self._open[time_s].present.bit_count() > 1)
+        count = bisect_right(self._times, next(shared, NEVER) - self.lateness_s - DAY_S)
+        self.arrivals.late += sum(self._open.pop(time_s).samples().size for time_s in self._times[:count])
+        del self._times[:count]
+
     def _drop_early(self, feeder_moved: bool, sent_by: list[int]) -> None:
         """Let go of what a wild clock put far ahead of a feeder that is moving on without it."""
         position = self.position
         horizon_s = max(position.vanguard_s, position.feeder_s + self.lateness_s + DAY_S)
         keep = bisect_right(self._times, horizon_s) if feeder_moved else len(self._times)
-        keep = min(keep, bisect_right(self._times, position.vanguard_s) + _MOST_OPEN_FRAMES)
+        most = min(self.grid.frames_in(_LONGEST_BACKFILL_S), _MOST_OPEN_FRAMES)
+        keep = min(keep, bisect_right(self._times, position.vanguard_s) + most)
         dropped = Samples.join([self._open.pop(time_s).samples() for time_s in self._times[keep:]])
         del self._times[keep:]
         self.arrivals.early += dropped.size

@@ -13,7 +13,7 @@ from voltwatch.model.readings import Readings
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.arrivals import SHORTEST_WAIT_S, Arrivals
 from voltwatch.monitor.fitting import history_end_s, newest_stamps, retention_s
-from voltwatch.monitor.framing import Frame, Framer, Misfits, Position
+from voltwatch.monitor.framing import NEVER, Frame, Framer, Misfits, Position
 from voltwatch.monitor.grid import DAY_S, STAMPS_TO_INFER, Grid, infer_grid
 from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.retained import history_chunks
@@ -77,12 +77,14 @@ class Intake:
         return self.framer.grid.snap(history_end_s(self._newest))
 
     @property
-    def holds_history(self) -> bool:
-        return "history" in self._held
+    def suggested_lateness_s(self) -> int | None:
+        return self.grid and self.arrivals.suggested_lateness_s(self.grid.interval_s)
 
     @property
     def held_through_s(self) -> int | None:
-        """How far the live readings reach that wait for a grid."""
+        """How far the live readings reach that cannot be framed: too few yet, or all from one meter."""
+        if self.framer is not None and len(self._roster) == 1:
+            return self.framer.newest_s
         live = self._held.get("live")
         return live and history_end_s(newest_stamps(live.column, live.time_s, len(self._roster)))
 
@@ -104,7 +106,9 @@ class Intake:
         self.arrivals.received_s = received_s
         return self.settle(_METERS_TO_INFER)
 
-    def history(self, readings: Readings) -> Misfits:
+    def history(self, readings: Readings, received_s: float) -> Misfits:
+        if self.position.feeder_s == NEVER:  # From now on the feeder is expected to send.
+            self.position.moved_at_s = received_s
         samples = self._roster.enrol(readings)
         self._roster.expect(np.flatnonzero(np.bincount(samples.column)))
         newest = newest_stamps(samples.column, samples.time_s, len(self._roster))
@@ -167,6 +171,7 @@ class Intake:
         samples = samples.take(
             (samples.time_s >= from_s) & (samples.time_s <= end_s + retention_s(grid.interval_s))
         )
+        self.position.history_s = self.history_end_s or NEVER
         self.serial += 1
         chunks, averaged = history_chunks(self.serial, grid, samples)
         self._outbox.output.retain += chunks

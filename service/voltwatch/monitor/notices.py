@@ -34,6 +34,7 @@ class Troubles:
     newest_fault_s: int = NEVER
     late_s: int = NEVER
     blind: bool = False
+    stopped_s: int = NEVER
     thin: int = 0
     patchy: int = 0
     clear: int = _CLEAR_FRAMES
@@ -68,10 +69,11 @@ class Notices:
     def last_gasp(self, time_s: int, meter: str) -> None:
         self._tell("last_gasp", time_s, f"Meter {meter} has lost its supply; no other has said so.", [meter])
 
-    def blind(self, time_s: int, reason: str, message: str) -> None:
-        if not self.troubles.blind:
-            self._tell("blind", time_s, f"{message} An outage would not be seen.", (), reason)
-        self.troubles.blind, self.troubles.clear = True, 0
+    def stopped(self, time_s: int, explained: bool) -> None:
+        """No frame has come after this one."""
+        self.troubles.stopped_s = time_s
+        self.troubles.blind |= explained
+        self._blind(time_s, "no_readings", "The feeder's readings have stopped.")
 
     def reporting(self, time_s: int, columns: Ints, missed: Counts, dark: Callable[[], set[str]]) -> None:
         """Judge a frame's silence. `missed` belongs to the watched `columns`; `dark` names the excused."""
@@ -85,9 +87,9 @@ class Notices:
 
         troubles.thin = troubles.thin + 1 if 2 * missing > watched else 0
         if troubles.thin >= _THIN_FRAMES:
-            self.blind(time_s, "too_few", f"Only {watched - missing} of {watched} meters are reporting.")
+            self._blind(time_s, "too_few", f"Only {watched - missing} of {watched} meters are reporting.")
             return
-        troubles.blind &= troubles.thin > 0
+        troubles.blind &= troubles.thin > 0 or time_s <= troubles.stopped_s
         troubles.patchy = troubles.patchy + 1 if missing >= patchy_from else 0
         silent = int(np.count_nonzero(missed >= SILENT_AFTER_FRAMES)) if missing >= silent_from else 0
         if troubles.patchy < _PATCHY_FRAMES and silent < silent_from:
@@ -104,6 +106,11 @@ class Notices:
         self.troubles.faulty_s = {
             meter: seen_s for meter, seen_s in faulty_s.items() if time_s - seen_s <= DAY_S
         }
+
+    def _blind(self, time_s: int, reason: str, message: str) -> None:
+        if not self.troubles.blind:
+            self._tell("blind", time_s, f"{message} An outage would not be seen.", (), reason)
+        self.troubles.blind, self.troubles.clear = True, 0
 
     def _fault(self, time_s: int, meter: str, reason: str, outcome: str) -> None:
         troubles = self.troubles

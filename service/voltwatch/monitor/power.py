@@ -13,6 +13,7 @@ from voltwatch.monitor.roster import Roster
 
 TOGETHER_S = 300
 """Gasps this close in time are taken to have one cause. Meters' clocks are minutes apart."""
+_MOST_SPANS = 64
 _STILL_OFF = 2**62
 _FORGET_AFTER_S = 28 * DAY_S
 
@@ -53,7 +54,7 @@ class PowerLog:
             spans.pop()  # That one came from a wild clock.
         if any(0 <= on_s - report.time_s < DAY_S for _, on_s in spans):
             return False
-        spans.append([report.time_s, _STILL_OFF])
+        spans[:] = [*spans[-_MOST_SPANS:], [report.time_s, _STILL_OFF]]
         return True
 
     def came_back(self, report: PowerReport) -> None:
@@ -62,7 +63,8 @@ class PowerLog:
             if report.time_s >= spans[-1][0]:
                 spans[-1][1] = report.time_s
         elif not spans or spans[-1][1] < report.time_s:
-            spans.append([report.time_s, report.time_s])  # Its gasp may yet arrive, and is old news then.
+            # Its gasp may yet arrive, and is old news then.
+            spans[:] = [*spans[-_MOST_SPANS:], [report.time_s, report.time_s]]
 
     def is_off(self, meter: str) -> bool:
         spans = self.spans.get(meter)

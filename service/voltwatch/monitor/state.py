@@ -68,6 +68,10 @@ class State:
             without=self.without,
         )
 
+    @property
+    def baseline_frames(self) -> int | None:
+        return None if self.baseline is None else self.baseline.summary.frames
+
     def load_baseline(self, parts: Mapping[str, bytes]) -> Baseline:
         return Baseline(parts, self.tuning, self.roster, self.topology)
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from voltwatch.detection.interface import Ints
+from voltwatch.detection.interface import Bools, Ints
 from voltwatch.monitor.baseline import Outage, finite
 from voltwatch.monitor.fitting import retention_s
 from voltwatch.monitor.framing import NEVER, Frame, Framer
-from voltwatch.monitor.grid import DAY_S
+from voltwatch.monitor.grid import DAY_S, Grid
 from voltwatch.monitor.roster import NEVER_HEARD, left_after_frames
 from voltwatch.monitor.state import State
 from voltwatch.monitor.supply import Supply
@@ -27,48 +27,25 @@ def take_frame(state: State, framer: Framer) -> None:
     frame = framer.pop()
     time_s = frame.time_s
     if previous_s != NEVER and time_s - previous_s > blind_after_s(framer):
-        nothing_heard(state)
+        nothing_heard(state, previous_s)
     gasped = state.power.gasped_in(frame, grid) if state.power.spans else None
 
-    outages: list[Outage] = []
-    scores, calm = (math.nan, math.nan), True
-    if (baseline := state.baseline) is not None:
-        view = baseline.judge(time_s, frame.volts, gasped)
-        scores = state.latest.log_ratio, state.latest.log_threshold = (
-            finite(view.log_ratio),
-            finite(view.log_threshold),
-        )
-        outages = [baseline.name(finding) for finding in view.findings]
-        state.notices.meter_faults(time_s, {baseline.meters[column]: fault for column, fault in view.faults})
-        state.outbox.output.pgd_steps += view.pgd_steps
-        calm = scores[0] < scores[1]
+    outages, scores = _judge(state, frame, gasped)
     if outages or state.alarms.lasting:
-        threshold = state.latest.log_threshold
-        state.alarms.review(
-            time_s, outages, state.tuning.log_b if threshold is None else threshold, grid.interval_s
-        )
+        state.alarms.review(time_s, outages, _threshold(state), grid.interval_s)
         if (since_s := state.alarms.accept_lasting_change(time_s)) is not None:
             state.schedule.relearn(since_s, time_s, grid)
-        calm = _only_accepted_changes_last(state)
-
-    settling = time_s - state.notices.troubles.newest_fault_s < _SETTLING_FRAMES * grid.interval_s
-    overdue = settling and state.schedule.frames > state.schedule.needed(grid, None) + _SETTLING_FRAMES
-    state.schedule.note_frame(
-        _note_silence(state, frame, grid.interval_s) >= 2, calm and (overdue or not settling)
-    )
+    heard = _note_silence(state, frame, grid.interval_s)
+    state.schedule.note_frame(usable=heard >= 2, calm=_is_calm(state, time_s, grid, scores))
     state.intake.retain(frame, grid, scores)
     state.outbox.output.frames += 1
     if time_s // DAY_S != previous_s // DAY_S:
         _forget(state, time_s, grid.interval_s)
 
 
-def nothing_heard(state: State, time_s: int | None = None) -> None:
+def nothing_heard(state: State, time_s: int) -> None:
     """Silence from a feeder whose meters have said that they are dark needs no notice."""
-    if any(case.gasped for case in state.alarms.open):
-        state.notices.troubles.blind = True
-    else:
-        time_s = state.intake.position.done_s if time_s is None else time_s
-        state.notices.blind(time_s, "no_readings", "The feeder's readings have stopped.")
+    state.notices.stopped(time_s, explained=any(case.gasped for case in state.alarms.open))
 
 
 def take_reports(state: State, through_s: int | None) -> None:
@@ -88,6 +65,23 @@ def take_reports(state: State, through_s: int | None) -> None:
             state.notices.last_gasp(lone.time_s, lone.meter)
 
 
+def _judge(state: State, frame: Frame, gasped: Bools | None) -> tuple[list[Outage], tuple[float, float]]:
+    """The outages that are open now, and log Λ with its threshold."""
+    baseline = state.baseline
+    if baseline is None:
+        return [], (math.nan, math.nan)
+    view = baseline.judge(frame.time_s, frame.volts, gasped)
+    scores = finite(view.log_ratio), finite(view.log_threshold)
+    state.latest.log_ratio, state.latest.log_threshold = scores
+    state.notices.meter_faults(frame.time_s, {baseline.meters[meter]: fault for meter, fault in view.faults})
+    state.outbox.output.pgd_steps += int(view.pgd_steps)
+    return [baseline.name(finding) for finding in view.findings], scores
+
+
+def _threshold(state: State) -> float:
+    return state.tuning.log_b if state.latest.log_threshold is None else state.latest.log_threshold
+
+
 def _describe(state: State, time_s: int, channels: set[str]) -> tuple[Outage, float]:
     latest, grid, found = state.latest, state.intake.grid, None
     if state.baseline is not None and grid is not None:
@@ -95,7 +89,7 @@ def _describe(state: State, time_s: int, channels: set[str]) -> tuple[Outage, fl
         found = state.baseline.locate_dark(last_s + grid.interval_s, channels)
     log_ratio = found.log_ratio if found else latest.log_ratio or 0.0
     outage = Outage(-1, "dark", time_s, log_ratio, found.branches if found else [], 1, sorted(channels))
-    return outage, state.tuning.log_b if latest.log_threshold is None else latest.log_threshold
+    return outage, _threshold(state)
 
 
 def _last_heard_s(state: State, meter: str) -> int | None:
@@ -107,13 +101,15 @@ def _last_heard_s(state: State, meter: str) -> int | None:
     return done_s - missed * grid.interval_s - grid.lead_s
 
 
-def _only_accepted_changes_last(state: State) -> bool:
+def _is_calm(state: State, time_s: int, grid: Grid, scores: tuple[float, float]) -> bool:
     """Whether a baseline may be fitted: nothing is going on but what it is meant to learn."""
-    if state.schedule.relearn_from_s is None:
-        return not state.alarms.lasting
-    return all(
-        state.alarms.book.spans[case.alarm.id].normal and not case.is_open for case in state.alarms.lasting
-    )
+    if state.alarms.lasting:
+        return all(case.accepted for case in state.alarms.lasting)
+    settling = time_s - state.notices.troubles.newest_fault_s < _SETTLING_FRAMES * grid.interval_s
+    if not settling and not scores[0] >= scores[1]:
+        return True
+    # Trouble that raises no alarm may put a fit off, but not for ever.
+    return state.schedule.frames > state.schedule.needed(grid, state.baseline_frames) + 2 * _SETTLING_FRAMES
 
 
 def _note_silence(state: State, frame: Frame, interval_s: int) -> int:

@@ -1,0 +1,48 @@
+"""A monitor's state, summed up for operators."""
+
+import numpy as np
+
+from voltwatch.model.events import stamp
+from voltwatch.model.status import FeederState, FeederStatus
+from voltwatch.monitor.framing import NEVER
+from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, left_after_frames
+from voltwatch.monitor.state import State
+
+
+def status_of(feeder: str, state: State) -> FeederStatus:
+    intake, framer, missed = state.intake, state.intake.framer, state.roster.missed
+    done_s = intake.held_through_s if intake.position.done_s == NEVER else intake.position.done_s
+    meters = heard = len(missed)
+    if intake.position.done_s != NEVER and framer is not None:
+        meters = int(np.count_nonzero(missed < left_after_frames(framer.grid.interval_s)))
+        heard = int(np.count_nonzero(missed < SILENT_AFTER_FRAMES))
+    open_alarms = len(state.alarms.open)
+    return FeederStatus(
+        feeder=feeder,
+        state=_worst(state, open_alarms),
+        processed_through=None if done_s is None else stamp(done_s),
+        open_alarms=open_alarms,
+        log_posterior_ratio=state.latest.log_ratio,
+        log_threshold=state.latest.log_threshold,
+        meters=meters,
+        meters_silent=meters - heard,
+        meters_set_aside=len(state.notices.troubles.set_aside),
+        reporting_share=state.latest.share,
+        interval_s=framer.grid.interval_s if framer else state.settings.interval_s,
+        lateness_s=framer.lateness_s if framer else state.settings.lateness_s,
+        suggested_lateness_s=intake.suggested_lateness_s,
+        late_readings=intake.arrivals.late,
+        early_readings=intake.arrivals.early,
+        learning=state.schedule.learning(intake.grid, state.baseline is not None),
+        baseline=state.baseline.summary if state.baseline else None,
+        problem=state.schedule.problem,
+        switching=state.alarms.book.switching,
+    )
+
+
+def _worst(state: State, open_alarms: int) -> FeederState:
+    if open_alarms:
+        return "alarm"
+    if state.notices.troubles.blind:
+        return "blind"
+    return "learning" if state.baseline is None else "watching"
