@@ -1,42 +1,114 @@
-import numpy as np
-from voltwatch.detection.geometry import *
-from voltwatch.detection.interface import Suspect
+"""Ranks the branches that may be open, with the probability of each."""
+
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from voltwatch.detection import location_weights as weights
+from voltwatch.detection import pattern
+from voltwatch.detection.baseline import Baseline
+from voltwatch.detection.clues import Clues, Survey, boundary_clues, line_clues, second_line_clues
+from voltwatch.detection.interface import Bools, Floats, Ints, Suspect
+from voltwatch.detection.wiring import Wire
+
+_CANDIDATES = 200
+_LISTED = 5
+_WORTH_LISTING = 0.02
+# Log odds for a pair that the topology joins. It is finite because topologies go stale.
+WIRED_ODDS = 7.0
+_WIRED_SECOND_ODDS = 1.0
 
 
-@dataclass
+@dataclass(frozen=True)
 class Ranking:
-    suspects: list
-    lines: int
-    clarity: float
+    suspects: tuple[Suspect, ...] = ()
+    lines: int = 1
+    clarity: float = 0.0
+    """Compares zones that see the same outage: the one that holds the open branch has the most."""
 
 
 class Locator:
-    def __init__(self, baseline):
-        self.b = baseline
-        self.d = meter_distances(baseline)
-        self.p = close_pairs(self.d, 6)
+    def __init__(self, baseline: Baseline, without: frozenset[str] = frozenset()) -> None:
+        self.baseline = baseline
+        self.wires: Mapping[tuple[int, int], Wire] = {}
+        self._dipole_only = "clues" in without
 
-    def use_wiring(self, w):
-        pass
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.baseline)
 
-    def shift_pu(self, shift):
-        b = self.b
-        tau = b.noise * (shift @ shift)
-        return b.colouring @ (shift * tau / (tau + b.variances - b.noise))
+    def candidates(self, gaps: Floats) -> tuple[Ints, Ints]:
+        """The pairs that parted most for their distance, and first of all those that the topology joins."""
+        merit = np.maximum(gaps, 0) / np.sqrt(self.survey.distances)
+        if self.wires:
+            merit[tuple(np.array(list(self.wires)).T)] *= 10
+        best = np.argsort(-merit, axis=None, kind="stable")[:_CANDIDATES]
+        high, low = np.divmod(best[merit.ravel()[best] > 0], len(gaps))
+        return high, low
 
-    def rank(self, shift, barred=()):
-        z = self.b.load_levels @ shift
-        i, k = self.p.T
-        s = abs(z[i] - z[k])
-        o = np.argsort(-s)[:3]
-        return Ranking(
-            [Suspect(int(i[a]), int(k[a]), 0.5 / (n + 1) ** 2) for n, a in enumerate(o)], 1, float(s.max())
+    def rank(self, shift: Floats, already_open: Collection[set[int | None]] = ()) -> Ranking:
+        shift_pu = pattern.in_per_unit(self.baseline, shift)
+        gaps = shift_pu[:, None] - shift_pu
+        for pair in already_open:
+            if len(ends := [meter for meter in pair if meter is not None]) == 2:
+                gaps[ends, ends[::-1]] = 0
+        high, low = self.candidates(gaps)
+        if not len(high):
+            return Ranking()
+        clues = line_clues(self.survey, shift, shift_pu, high, low)
+        wired = self._wired(high, low)
+        scores = 20 * clues["as_loads"] if self._dipole_only else _weigh(clues, weights.LINE)
+        alone = _softmax(scores + WIRED_ODDS * wired)
+        first = int(alone.argmax())
+
+        scores = _weigh(
+            second_line_clues(self.survey, shift, shift_pu, high, low, first), weights.SECOND_LINE
         )
+        if self.wires:
+            scores += _WIRED_SECOND_ODDS - WIRED_ODDS * (1 - wired)
+        scores[first] = -np.inf
+        also = _softmax(np.append(scores, 0.0))[:-1]
+        chances = np.minimum(alone + also - alone * also, alone[first])
+        order = [first, *(int(at) for at in np.argsort(-chances, kind="stable") if at != first)]
+        clarity = float(np.linalg.norm(shift) * clues["dipole"][first])
+        return Ranking(self._suspects(high, low, chances, order), 2 if also.sum() > 0.5 else 1, clarity)
 
-    def rank_boundary(self, cut_off, supplied):
-        d = np.where(supplied[:, None] & cut_off, self.d, np.inf)
-        if not np.isfinite(d.min()):
-            return Ranking([], 1, -np.inf)
-        i, k = np.unravel_index(d.argmin(), d.shape)
-        return Ranking([Suspect(int(i), int(k), 0.5)], 1, -float(d.min()))
+    def rank_boundary(self, dark: Bools, supplied: Bools) -> Ranking:
+        """Where a dark section hangs from the rest. A meter that has not been heard from is in neither."""
+        if not dark.any():
+            return Ranking()
+        if not supplied.any():
+            top = np.flatnonzero(dark)[self.survey.depths[dark].argmin()]
+            return Ranking((Suspect(None, int(top), 0.5),), clarity=1e-9)
+        high, low = self.candidates((supplied[:, None] & dark).astype(float))
+        clues = boundary_clues(self.survey, dark, supplied, high, low)
+        wired = self._wired(high, low)
+        chances = _softmax(_weigh(clues, weights.BOUNDARY) + WIRED_ODDS * wired)
+        order = np.argsort(-chances, kind="stable").tolist()
+        clarity = float(np.exp(clues["admittance"][order[0]] + WIRED_ODDS * wired[order[0]]))
+        return Ranking(self._suspects(high, low, chances, order), clarity=clarity)
+
+    def _wired(self, high: Ints, low: Ints) -> Floats:
+        return np.array([pair in self.wires for pair in zip(high.tolist(), low.tolist(), strict=True)], float)
+
+    def _suspects(self, high: Ints, low: Ints, chances: Floats, order: list[int]) -> tuple[Suspect, ...]:
+        suspects = []
+        for place, at in enumerate(order[:_LISTED]):
+            if place >= 2 and chances[at] < _WORTH_LISTING:
+                break
+            # Named from the supply downwards, so that a swing in the shift's sign does not rename the branch.
+            upper, lower = sorted((int(high[at]), int(low[at])), key=lambda meter: self.survey.depths[meter])
+            wire = self.wires.get((upper, lower))
+            suspects.append(Suspect(upper, lower, float(chances[at]), wire.buses if wire else None))
+        return tuple(suspects)
+
+
+def _weigh(clues: Clues, table: Mapping[str, float]) -> Floats:
+    return np.asarray(np.sum([weight * clues[name] for name, weight in table.items()], axis=0))
+
+
+def _softmax(scores: Floats) -> Floats:
+    odds = np.exp(scores - scores.max())
+    return np.asarray(odds / odds.sum())

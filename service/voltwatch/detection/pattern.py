@@ -51,3 +51,14 @@ def held_side(block: Block, voltages: Floats, offsets: Floats) -> Bools | None:
     swings = [float(voltages[:, side].mean(axis=1).std()) for side in sides]
     stiller = int(np.argmin(swings))
     return sides[stiller] if swings[stiller] < 0.4 * min(swings[1 - stiller], float(offsets.std())) else None
+
+
+def in_per_unit(baseline: Baseline, shift: Floats) -> Floats:
+    """Each meter's part in a shift, less what ordinary loads could have done meanwhile."""
+    energy = baseline.noise * float(shift @ shift)
+    signal = baseline.variances - baseline.noise
+    shift_pu = np.zeros(baseline.size)
+    for _ in range(2):
+        shift_pu = baseline.colouring @ (shift * energy / (energy + signal + 1e-30))
+        energy = float(((shift_pu - np.median(shift_pu)) ** 2).sum())
+    return shift_pu

@@ -57,7 +57,7 @@ class Zone:
         size = baseline.size
         self.layout, self.baseline, self.calibration, self.tuning = layout, baseline, calibration, tuning
         self.view = View(baseline, WidePrior(baseline, tuning.without), drift, np.empty((0, size)))
-        self.locator = Locator(baseline)
+        self.locator = Locator(baseline, tuning.without)
         self.window = Window(tuning.window, size)
         self.test, self.learner = ChangeTest(), Learner.untaught(size)
         self.progress = Progress(np.ones(size))
@@ -209,7 +209,7 @@ class Zone:
             / self.baseline.step_gain(change.frames)
             * np.sqrt(change.frames)
         )
-        block = pattern.best_block(self.baseline, shift, self.locator.shift_pu(shift))
+        block = pattern.best_block(self.baseline, shift, pattern.in_per_unit(self.baseline, shift))
         offsets = block.offsets(levels - self.view.drift.mean)
         size = abs(float(offsets[1:].mean() - offsets[0]))
         steady = float(np.ptp(offsets[1:])) < 0.1 * size + 4 / float(np.linalg.norm(block.level))
@@ -290,7 +290,7 @@ class Zone:
         )
         if outage.cause == "dark":
             return
-        shift_pu = self.locator.shift_pu(outage.shift)
+        shift_pu = pattern.in_per_unit(self.baseline, outage.shift)
         block = pattern.best_block(self.baseline, outage.shift, shift_pu)
         island = (
             pattern.held_side(block, self.view.voltages(levels), block.offsets(deviations))
@@ -299,7 +299,7 @@ class Zone:
         )
         outage.cause = "line" if island is None else "island"
         barred = [
-            tuple(s[:2])
+            set(s[:2])
             for other, _ in self.outages
             if other is not outage
             for s in other.suspects[: other.lines]

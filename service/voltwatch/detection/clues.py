@@ -1,0 +1,140 @@
+"""What speaks for a branch between two meters being the open one. `location_weights` weighs these clues.
+
+Every function takes candidate pairs as two arrays: `high`, whose voltage rose against the other's, and `low`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from voltwatch.detection import pattern
+from voltwatch.detection.baseline import Baseline
+from voltwatch.detection.geometry import meter_distances
+from voltwatch.detection.interface import Bools, Floats, Ints
+
+Clues = dict[str, Floats]
+
+
+class Survey:
+    """The feeder's shape as the baseline shows it."""
+
+    def __init__(self, baseline: Baseline) -> None:
+        self.baseline = baseline
+        self.distances = meter_distances(baseline)
+        self.apart = self.distances + np.diag(np.full(baseline.size, np.inf))
+        self.nearest = self.apart.min(axis=1)
+
+    @cached_property
+    def depths(self) -> Floats:
+        """How far down the feeder each meter is: its part in the main way that meters differ."""
+        points = self.baseline.colouring * np.sqrt(self.baseline.signal_share)
+        sides, strengths, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+        depths = sides[:, 0] * strengths[0]
+        return np.asarray(depths if depths @ (points**2).sum(axis=1) >= 0 else -depths)
+
+    @cached_property
+    def admittances(self) -> Floats:
+        """Σ^(−1/2) is close to the grid's Laplacian, whose entries off the diagonal are its branches."""
+        root = self.baseline.whitening @ self.baseline.vectors.T
+        scale = np.sqrt(root.diagonal())
+        return np.asarray(-root / scale / scale[:, None])
+
+    def adjacency(self, high: Ints, low: Ints) -> Clues:
+        """Whether the two were neighbours at all."""
+        distance = self.distances[high, low]
+        detour = (self.apart[high] ** 2 + self.apart[low] ** 2).min(axis=1)
+        return {
+            "distance": np.log(distance / np.sqrt(self.nearest[high] * self.nearest[low])),
+            "meter_between": np.log(np.maximum(distance**2 / detour, 0.3)).clip(max=3),
+            "admittance": np.arcsinh(self.admittances[high, low] / 0.03),
+        }
+
+    def downhill(self, high: Ints, low: Ints) -> Floats:
+        """Whether power usually flowed from the one to the other."""
+        return np.asarray((self.depths[low] - self.depths[high]) / self.distances[high, low])
+
+    def below_top(self, meters: Ints, section: Bools) -> Floats:
+        """A section that is cut off begins at its least deep meter."""
+        below = np.maximum(self.depths[meters] - self.depths[section].min(), 0)
+        return np.asarray(np.log1p(below / np.median(self.nearest)))
+
+
+def line_clues(survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints) -> Clues:
+    """An open branch is a dipole: its two ends shift furthest, in opposite ways."""
+    baseline = survey.baseline
+    extent = max(float(np.ptp(shift_pu)), 1e-12)
+    blur = np.sqrt(baseline.noise) + 0.01 * extent
+    block = pattern.best_block(baseline, shift, shift_pu)
+    island = min(max((block.fit - 0.6) / 0.3, 0.0), 1.0)
+    section = block.meters
+    if survey.depths[section].mean() < survey.depths[~section].mean() and section.mean() > 0.15:
+        section = ~section
+    inwards = section[low].astype(float) - section[high]
+    downhill = survey.downhill(high, low)
+    return (
+        survey.adjacency(high, low)
+        | _dipoles(baseline, shift, high, low)
+        | {
+            "gap": np.log(np.maximum((shift_pu[high] - shift_pu[low]) / extent, 0.01)),
+            "short_of_extremes": np.log1p((shift_pu.max() - shift_pu[high]) / blur)
+            + np.log1p((shift_pu[low] - shift_pu.min()) / blur),
+            "downhill": (1 - island) * downhill,
+            "into_island": island * inwards * downhill,
+            "below_top": island * survey.below_top(np.where(section[low], low, high), section),
+        }
+    )
+
+
+def second_line_clues(
+    survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints, first: int
+) -> Clues:
+    """The same for one more open branch, given that candidate `first` is open."""
+    baseline, distances = survey.baseline, survey.distances
+    ends = [high[first], low[first]]
+    shapes = np.vstack([baseline.load_levels[ends], baseline.whitening[ends], baseline.vectors[ends]])
+    rest = shift - np.linalg.lstsq(shapes.T, shift)[0] @ shapes
+    blur = np.sqrt(baseline.noise) + 0.01 * np.ptp(shift_pu)
+    around = shift_pu[np.argsort(distances, axis=1)[:, :5]]
+    from_first = np.log(np.stack([distances[high, ends[0]], distances[low, ends[1]]]) / distances[high, low])
+    whole = line_clues(survey, shift, shift_pu, high, low)
+    loads = baseline.vectors @ rest
+    return {
+        name: whole[name]
+        for name in ("distance", "meter_between", "admittance", "gap", "downhill", "dipole", "both_ends")
+    } | {
+        "any": np.ones(len(high)),
+        "dipole_left": _dipoles(baseline, rest, high, low)["dipole"],
+        "both_ends_left": np.arcsinh(
+            np.minimum(loads[high], -loads[low]) / (1 + 0.02 * np.linalg.norm(shift))
+        ),
+        "short_of_neighbours": np.log1p((around.max(axis=1) - shift_pu)[high] / blur)
+        + np.log1p((shift_pu - around.min(axis=1))[low] / blur),
+        "nearer_end_from_first": from_first.min(axis=0).clip(-2, 3),
+        "further_end_from_first": from_first.max(axis=0).clip(-2, 3),
+        "one_block": np.full(len(high), pattern.best_block(baseline, shift, shift_pu).fit),
+    }
+
+
+def boundary_clues(survey: Survey, dark: Bools, supplied: Bools, high: Ints, low: Ints) -> Clues:
+    """For a dark section: `high` has supply and `low` has none."""
+    distance = survey.distances[high, low]
+    return survey.adjacency(high, low) | {
+        "downhill": survey.downhill(high, low),
+        "below_top": survey.below_top(low, dark),
+        "past_nearest_dark": np.log(distance / survey.distances[:, dark].min(axis=1)[high]),
+        "past_nearest_supplied": np.log(distance / survey.distances[supplied].min(axis=0)[low]),
+    }
+
+
+def _dipoles(baseline: Baseline, shift: Floats, high: Ints, low: Ints) -> Clues:
+    whitened = _unit_peak(baseline.vectors @ shift)
+    loads = _unit_peak(baseline.load_levels @ shift)
+    return {
+        "dipole": whitened[high] - whitened[low],
+        "both_ends": np.minimum(whitened[high], -whitened[low]),
+        "as_loads": loads[high] - loads[low],
+    }
+
+
+def _unit_peak(values: Floats) -> Floats:
+    return values / max(float(np.abs(values).max()), 1e-12)
