@@ -41,7 +41,9 @@ def test_an_open_loop_moves_voltages_for_exactly_its_span_and_most_between_its_e
 def test_overlapping_outages_act_together_while_both_last():
     one, other = loop_line(0), loop_line(1)
     overlapping = change(Outage(START, 140, (one,)), Outage(120, END, (other,)))
-    np.testing.assert_allclose(overlapping[120:140], change(Outage(START, END, (one, other)))[120:140], atol=2e-4)
+    np.testing.assert_allclose(
+        overlapping[120:140], change(Outage(START, END, (one, other)))[120:140], atol=2e-4
+    )
     np.testing.assert_allclose(overlapping[140:END], change(Outage(START, END, (other,)))[140:END], atol=2e-4)
 
 
@@ -72,7 +74,9 @@ def test_a_regulator_raises_only_what_is_behind_it():
     np.testing.assert_allclose(moved[:, ~behind(spur_line())], 0, atol=0.01)
 
 
-@pytest.mark.parametrize(("happening", "sign"), [(LoadStep(START, END, 9), -1), (Capacitor(START, END, 9, 0.01), 1)])
+@pytest.mark.parametrize(
+    ("happening", "sign"), [(LoadStep(START, END, 9), -1), (Capacitor(START, END, 9, 0.01), 1)]
+)
 def test_a_load_lowers_and_a_capacitor_raises_its_own_bus_most(happening, sign):
     moved = sign * change(happening)[DURING].mean(axis=0)
     assert moved.min() > 0

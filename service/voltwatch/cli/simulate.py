@@ -11,6 +11,8 @@ from voltwatch.study.simulator.case import write_case
 from voltwatch.study.simulator.demand import Conditions
 from voltwatch.study.simulator.drawing import Timeline, draw_script
 from voltwatch.study.simulator.generate import generate_grid
+from voltwatch.study.simulator.gridfiles import read_grid
+from voltwatch.study.simulator.loadfiles import read_loads
 from voltwatch.study.simulator.meters import PROFILES
 from voltwatch.study.simulator.recording import simulate
 
@@ -24,6 +26,12 @@ def _percent(help: str) -> typer.models.OptionInfo:
 
 def command(
     folder: Annotated[Path, typer.Argument(file_okay=False, help="Where to write the case.")],
+    grid: Annotated[
+        Path | None, typer.Option(help="A MATPOWER case, or the stem of two grid tables.")
+    ] = None,
+    loads: Annotated[
+        Path | None, typer.Option(help="Households' kW, a column for each; generated if absent.")
+    ] = None,
     buses: Annotated[int | None, typer.Option(help="Generate a grid with this many buses to meter.")] = None,
     radial: Annotated[
         bool, typer.Option("--radial", help="Open the ties; solar and storage hold islands.")
@@ -49,9 +57,11 @@ def command(
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Simulate a feeder with outages, and write its history, live readings and truth."""
-    wiring = generate_grid(GENERATED_BUSES if buses is None else buses, seed)
+    if grid is not None and buses is not None:
+        raise InputError("give --grid to read a grid or --buses to generate one, not both")
+    wiring = read_grid(grid) if grid else generate_grid(GENERATED_BUSES if buses is None else buses, seed)
     wiring = wiring.radial() if radial else wiring
-    conditions = Conditions(interval, None, solar_pct / 100, storage=radial)
+    conditions = Conditions(interval, read_loads(loads) if loads else None, solar_pct / 100, storage=radial)
     asked = {
         "noise_pct": noise_pct,
         "loss_pct": loss_pct,
@@ -60,7 +70,7 @@ def command(
     }
     meters = replace(PROFILES[profile], **{k: v for k, v in asked.items() if v is not None})  # type: ignore[arg-type]
     timeline = Timeline(history_days, live_days, interval)
-    chosen = tuple(tuple(map(wiring.branch, names.split(","))) for names in outage or ())
+    chosen = tuple(map(wiring.branches, outage or ()))
 
     script = draw_script(wiring, timeline, meters, seed, islands=radial, outages=outages, branches=chosen)
     recording = simulate(wiring, timeline.samples, script, meters, conditions, seed)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from voltwatch.model.errors import InputError
 from voltwatch.study.simulator.flow import Switching, solve
 from voltwatch.study.simulator.grid import Grid
 from voltwatch.study.simulator.households import DAY_S, HOUR_S
@@ -13,6 +14,7 @@ from voltwatch.study.simulator.script import CommsGap, Happening, LoadStep, Mete
 
 HOURS_AN_OUTAGE = 28
 DAYS_A_TAP_CHANGE = 3.5
+LEAST_ROOM = 12
 DARK_SHARE = 0.2
 DOUBLE_SHARE = 0.2
 
@@ -56,12 +58,14 @@ def draw_script(
     outages: int | None = None,
     branches: tuple[tuple[int, ...], ...] = (),
 ) -> list[Happening]:
-    """Outages are spread over the live days. They open each of `branches` in turn, or lines drawn at random."""
+    """Outages are spread over the live days. They open each of `branches` in turn, or random lines."""
     outage_rng, grid_rng, meter_rng = np.random.default_rng([seed, 1]).spawn(3)
     lines = grid.lines()
     live = timeline.samples - timeline.live_start
     if outages is None:
         outages = max(1, len(branches), live // timeline.hours(HOURS_AN_OUTAGE))
+    if outages > live // LEAST_ROOM:
+        raise InputError(f"the live days have room for {live // LEAST_ROOM} outages, not {outages}")
 
     def outage(first: int, room: int, chosen: tuple[int, ...] | None) -> Outage:
         length = min(timeline.hours(outage_rng.uniform(4, 6)), max(1, room // 3))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, LoadGenType, PowerGridModel
-from power_grid_model.errors import PowerGridError
+from power_grid_model.errors import PowerGridBatchError
 
 from voltwatch.detection.interface import Floats
 from voltwatch.model.errors import InputError
@@ -52,7 +52,7 @@ def solve(grid: Grid, switching: Switching, p_mw: Floats, q_mvar: Floats, held_p
                 max_iterations=200,
                 output_component_types={ComponentType.node: ["u_pu"]},
             )
-        except PowerGridError as error:
+        except PowerGridBatchError as error:
             opened = ", ".join(map(grid.branch_name, switching.opened))
             raise InputError(
                 f"the power flow has no solution{f' with {opened} open' if opened else ''}: the loads are "

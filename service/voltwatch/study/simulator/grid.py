@@ -50,6 +50,10 @@ class Grid:
         some = ", ".join(map(self.branch_name, range(min(8, len(self.ends)))))
         raise InputError(f"the grid has no branch {name!r}; its first branches are {some}")
 
+    def branches(self, names: str) -> tuple[int, ...]:
+        """The same for a list with commas."""
+        return tuple(dict.fromkeys(map(self.branch, names.split(","))))
+
     def branch_name(self, branch: int) -> str:
         return "-".join(self.buses[bus] for bus in self.ends[branch])
 

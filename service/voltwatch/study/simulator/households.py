@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy.signal import lfilter
 
 from voltwatch.detection.interface import Floats
 
@@ -54,10 +53,12 @@ _APPLIANCES = (
 def wander(rng: Generator, shape: tuple[int, ...], interval_s: int, memory_s: float) -> Floats:
     """Gaussian noise of unit variance that forgets, along the first axis, over about `memory_s`."""
     kept = math.exp(-interval_s / memory_s)
-    fresh = math.sqrt(1 - kept**2)
-    shocks = rng.standard_normal(shape)
-    shocks[0] /= fresh
-    return np.asarray(lfilter([fresh], [1, -kept], shocks, axis=0), np.float64)
+    noise = rng.standard_normal(shape)
+    noise[1:] *= math.sqrt(1 - kept**2)
+    # Importing scipy.signal for this filter would take longer than a whole simulation.
+    for row in range(1, len(noise)):
+        noise[row] += kept * noise[row - 1]
+    return noise
 
 
 def generate_households(count: int, days: int, interval_s: int, rng: Generator) -> Floats:
