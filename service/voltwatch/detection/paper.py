@@ -8,6 +8,7 @@ import numpy as np
 from voltwatch.detection.interface import Floats
 from voltwatch.detection.paper_base import IncrementDetector
 from voltwatch.detection.pgd import Descent, Gaussian, learn, mean_bound
+from voltwatch.detection.posterior import log_posterior_ratio
 from voltwatch.detection.taylor import radius_bound, safe_exp, safe_log
 
 # The likelihood of a window has no maximum, so nothing else keeps exp(log Σ1) within floating point.
@@ -42,10 +43,14 @@ class PaperDetector(IncrementDetector):
             step=1 / math.sqrt(self.max_steps),
             max_steps=self.max_steps,
             mean_bound=mean_bound(self.baseline.colouring),
+            per_sample=True,
             averaged=self.averaged,
             exponential=self.iterate,
         )
-        learned = learn(self.f, self.window, self.tuning.rho, descent)
+        # The last f can be so narrow that the new sample throws the descent out for good; g never is.
+        starts = (self.f, Gaussian.standard(len(self.f.mean)))
+        start = max(starts, key=lambda f: log_posterior_ratio(f.log_ratios(self.window), self.tuning.rho))
+        learned = learn(start, self.window, self.tuning.rho, descent)
         self.f = learned.f
         return learned.steps
 

@@ -1,4 +1,4 @@
-"""What Algorithm 1 shares with its rivals: the window of increments, the stopping rule and the location rule."""
+"""What Algorithm 1 shares with its rivals: the window, the stopping rule and the location rule."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -108,7 +108,7 @@ class IncrementDetector(ABC):
         return Assessment(self._log_ratio, self.tuning.log_b, tuple(found), pgd_steps=steps)
 
     def locate(self) -> tuple[Suspect, ...]:
-        """The pairs that pass the paper's rule, by how far their correlation fell. They share the confidence."""
+        """The pairs that pass the paper's rule, by how far their correlation fell; all equally sure."""
         before, after = self.baseline.correlations, self.baseline.conditional_correlations(self.f)
         pairs = np.argwhere(np.triu((before > DELTA_MAX) & (after < DELTA_MIN), 1)).tolist()
         pairs.sort(key=lambda pair: after[pair[0], pair[1]] - before[pair[0], pair[1]])

@@ -31,7 +31,7 @@ class IncrementBaseline:
         seen = ~np.isnan(powered).all(axis=0)
         if seen.sum() < 2:
             raise UnusableHistoryError("the history has fewer than two meters with a voltage")
-        usual = np.full(len(seen), np.nan)
+        usual = np.full(powered.shape[1], np.nan)
         usual[seen] = np.nanmedian(powered[:, seen], axis=0)
         increments = history_increments(history, usual)
         variances, vectors = np.linalg.eigh(np.cov(increments, rowvar=False))
@@ -60,7 +60,7 @@ class IncrementBaseline:
         return (increments - self.mean) @ self.whitening.T
 
     def conditional_correlations(self, whitened: Gaussian) -> Floats:
-        """The size of (9) for every pair at once: the Schur complement is a block of the precision, inverted."""
+        """The size of (9) for every pair: the Schur complement is the inverse of a block of Σ⁻¹."""
         precision = self.whitening.T @ whitened.precision @ self.whitening
         scale = np.sqrt(np.abs(precision.diagonal()))
         return np.asarray(np.abs(precision) / np.outer(scale, scale))
@@ -81,7 +81,7 @@ def history_increments(history: History, usual: Floats) -> Floats:
     for row, reading_pu in enumerate(history.volts / usual):
         changes[row] = increment(level, reading_pu)
         level += changes[row]
-    increments = changes[1:][np.diff(history.time_s) == history.interval_s]
+    increments: Floats = changes[1:][np.diff(history.time_s) == history.interval_s]
     if len(increments) < FEWEST_INCREMENTS:
         raise UnusableHistoryError(
             f"the history has {len(increments)} pairs of consecutive frames, and needs {FEWEST_INCREMENTS}"

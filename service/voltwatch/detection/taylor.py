@@ -1,4 +1,4 @@
-"""The paper's truncated matrix exponential (18) and logarithm (19), and forms of them that are safe anywhere."""
+"""The paper's truncated matrix exponential (18) and logarithm (19), as printed and made safe."""
 
 import math
 

@@ -1,0 +1,1 @@
+"""Reruns the paper's experiments, and sets their figures beside the published ones."""
