@@ -66,7 +66,7 @@ def test_damaged_state_is_refused(part):
 def test_state_from_a_newer_release_is_refused():
     parts = Rig().parts()
     with pytest.raises(StoredStateError, match="format 9"):
-        Monitor.load("north", {**parts, "now": b"VW\x09" + parts["now"][3:]})
+        Monitor.load("north", {**parts, "now": b"\x09" + parts["now"][1:]})
 
 
 def test_an_upload_survives_its_stored_form():

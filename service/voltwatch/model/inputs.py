@@ -4,13 +4,13 @@
 waits; whatever else happens is decided by the meters' stamps.
 """
 
-import json
 import struct
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
 
 from voltwatch.model.events import Alarm, Verdict
 from voltwatch.model.readings import Batch, PowerReport, Readings
@@ -146,8 +146,8 @@ def _adapter(kind: int) -> TypeAdapter[Command]:
 
 def _encode_batch(kind: int, batch: Batch, received_s: float, more: bool) -> bytes:
     readings = batch.readings
-    reports = [(report.meter, report.time_s, report.powered) for report in batch.power_reports]
-    text = json.dumps((readings.meters, reports), separators=(",", ":")).encode()
+    reports = [(report.meter, int(report.time_s), bool(report.powered)) for report in batch.power_reports]
+    text = to_json((readings.meters, reports))
     text += b" " * (-(_HEAD.size + len(text)) % 8)  # Aligned arrays are faster to read.
     return b"".join(
         (
@@ -165,7 +165,7 @@ def _decode_batch(data: bytes) -> Upload | HistoryUpload:
     start = _HEAD.size + text_bytes
     if len(data) != start + count * _READING_BYTES:
         raise ValueError("its length is wrong")
-    meters, reports = json.loads(data[_HEAD.size : start].decode())
+    meters, reports = from_json(data[_HEAD.size : start])
     meter_index = np.frombuffer(data, "<i4", count, start + 16 * count)
     if count and meter_index.view("<u4").max() >= len(meters):
         raise ValueError("a reading names no meter")

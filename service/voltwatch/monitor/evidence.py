@@ -12,6 +12,7 @@ from voltwatch.model.retained import CHUNK_SPAN_S
 from voltwatch.model.status import FeederStatus
 from voltwatch.monitor.grid import Grid
 from voltwatch.monitor.notices import Troubles
+from voltwatch.monitor.now import unpack_now
 from voltwatch.monitor.power import PowerLog
 from voltwatch.monitor.retained import Block, read_blocks, table
 from voltwatch.monitor.roster import NEVER_HEARD, SILENT_AFTER_FRAMES, Roster, left_after_frames
@@ -41,8 +42,9 @@ def feeder_evidence(
     """The trace holds the last `frames` that were judged, or all in the chunks if that is None."""
     if "now" not in parts:
         return FeederEvidence()
-    now, names = unpack(parts["now"]), unpack(parts["meters"])["names"]
-    roster = Roster(names, now["missed"])
+    now, missed_frames = unpack_now(parts["now"])
+    names = unpack(parts["meters"])["names"]
+    roster = Roster(names, missed_frames)
     baseline = unpack(parts["baseline"]) if "baseline" in parts else None
     watched = set(baseline["columns"].tolist()) if baseline else set()
     set_aside = Troubles(*now["troubles"]).set_aside

@@ -99,7 +99,7 @@ class Monitor:
     @property
     def fit_wanted(self) -> FitRequest | None:
         state, grid = self._state, self._state.intake.grid
-        if grid is None or not self._fit_is_due():
+        if not self._fit_is_due() or grid is None:
             return None
         from_s, through_s = state.schedule.span(grid, state.intake.position.done_s)
         return FitRequest(
@@ -129,7 +129,7 @@ class Monitor:
         state, framer = self._state, self._state.intake.framer
         for _ in range(max_frames):
             next_s = framer.next_s if framer is not None else None
-            if self._fit_is_due() or (next_s is None and not state.power.waiting):
+            if (next_s is None and not state.power.waiting) or self._fit_is_due():
                 return
             if state.power.waiting and (next_s is None or state.power.waiting[0].time_s <= next_s):
                 watch.take_reports(state, next_s)

@@ -5,6 +5,7 @@ out. The feeder's time is the latest frame that half of its meters have reached,
 """
 
 from bisect import bisect_right, insort
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,11 +16,12 @@ from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.arrivals import MOST_LATENESS_S, Arrivals
 from voltwatch.monitor.grid import DAY_S, Grid
 from voltwatch.monitor.open_frame import OpenFrame
-from voltwatch.monitor.roster import Roster
+from voltwatch.monitor.roster import Roster, has_column
 from voltwatch.monitor.samples import Samples
 
 NEVER = -(2**62)
 DEFAULT_LATENESS_FRAMES = 2
+_OPEN_PART = "open/"
 _VOTING_FRAMES = 4
 """A meter has a say in the feeder's time until it has missed this many frames."""
 _AWAITED_FRAMES = 96
@@ -97,10 +99,13 @@ class Framer:
         return self._times[-1] if self._times else None
 
     def pack_open(self) -> dict[str, bytes]:
-        return {str(time_s): frame.pack(time_s) for time_s, frame in self._open.items()}
+        return {f"{_OPEN_PART}{time_s}": frame.pack(time_s) for time_s, frame in self._open.items()}
 
-    def unpack_open(self, parts: dict[str, bytes]) -> None:
-        self._open = {int(t): OpenFrame.unpack(packed, int(t), self._roster) for t, packed in parts.items()}
+    def unpack_open(self, parts: Mapping[str, bytes]) -> None:
+        for name, packed in parts.items():
+            if name.startswith(_OPEN_PART):
+                time_s = int(name.removeprefix(_OPEN_PART))
+                self._open[time_s] = OpenFrame.unpack(packed, time_s, self._roster)
         self._times = sorted(self._open)
 
     def open_samples(self) -> Samples:
@@ -110,8 +115,9 @@ class Framer:
         position, misfits = self.position, Misfits([], [])
         opened: list[int] = []
         if samples.size:
-            first_s = self.grid.snap(int(samples.time_s.min()))
-            last_s = self.grid.snap(int(samples.time_s.max()))
+            stamps = samples.time_s
+            first_s = self.grid.snap(stamps.item(stamps.argmin()))
+            last_s = self.grid.snap(stamps.item(stamps.argmax()))
             just_closed = position.closed_s - self.lateness_s <= last_s <= position.closed_s
             self.arrivals.note_upload(received_s, just_closed or last_s in self._open)
             self.arrivals.backfilling = last_s - first_s > DAY_S and self._is_narrow(samples)
@@ -225,7 +231,7 @@ class Framer:
         return (
             time_s <= position.feeder_s
             and not self._roster.heard_within(_AWAITED_FRAMES) & ~present
-            and all(present >> column & 1 for column in position.stragglers)
+            and all(has_column(present, column) for column in position.stragglers)
         )
 
     def _place(self, time_s: int, samples: Samples, received_s: float, opened: list[int]) -> None:

@@ -20,7 +20,6 @@ from voltwatch.monitor.retained import history_chunks
 from voltwatch.monitor.roster import Roster
 from voltwatch.monitor.samples import Samples
 
-_OPEN = "open/"
 _METERS_TO_INFER = 3
 
 
@@ -44,10 +43,7 @@ class Intake:
         """Each meter's newest stamp in the history that is arriving."""
         if stored.get("grid"):
             self.framer = Framer(Grid(*stored["grid"]), settings, roster, self.position, self.arrivals)
-            opened = {
-                name.removeprefix(_OPEN): part for name, part in parts.items() if name.startswith(_OPEN)
-            }
-            self.framer.unpack_open(opened)
+            self.framer.unpack_open(parts)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -58,9 +54,9 @@ class Intake:
         }
 
     def parts(self) -> dict[str, bytes]:
-        parts = {name: samples.pack() for name, samples in self._held.items()}
-        if self.framer is not None:
-            parts.update((_OPEN + name, packed) for name, packed in self.framer.pack_open().items())
+        parts = {} if self.framer is None else self.framer.pack_open()
+        for name, samples in self._held.items():
+            parts[name] = samples.pack()
         if self._newest is not None:
             parts["newest"] = pack({"stamps": self._newest})
         return parts

@@ -1,13 +1,15 @@
 """A frame that is still taking readings."""
 
+import struct
+
 import numpy as np
 
 from voltwatch.detection.interface import Floats
-from voltwatch.detection.packing import pack, unpack
 from voltwatch.monitor.roster import Roster
 from voltwatch.monitor.samples import Samples, cell_means
 
 _MOST_PIECES = 256
+_HEAD = struct.Struct("<dQ")
 
 
 class OpenFrame:
@@ -23,18 +25,25 @@ class OpenFrame:
 
     @classmethod
     def unpack(cls, packed: bytes, time_s: int, roster: Roster) -> "OpenFrame":
-        stored = unpack(packed)
-        frame = cls(stored["since_s"])
-        column, offset_s = stored["column"].astype(np.int64), stored["offset_s"].astype(np.int64)
-        frame.add(Samples(column, offset_s + time_s, stored["volts"]), roster)
+        since_s, count = _HEAD.unpack_from(packed)
+        column, offset_s = np.frombuffer(packed, "<i4", 2 * count, _HEAD.size).astype(np.int64).reshape(2, -1)
+        volts = np.frombuffer(packed, "<f8", count, _HEAD.size + 8 * count)
+        frame = cls(since_s)
+        frame.add(Samples(column, offset_s + time_s, volts), roster)
         frame._packed = packed
         return frame
 
     def pack(self, time_s: int) -> bytes:
         if self._packed is None:
             column, stamps, volts = self.samples()
-            narrow = {"column": column.astype(np.int32), "offset_s": (stamps - time_s).astype(np.int32)}
-            self._packed = pack({"since_s": self.since_s, "volts": volts, **narrow})
+            self._packed = b"".join(
+                (
+                    _HEAD.pack(self.since_s, len(volts)),
+                    column.astype("<i4").tobytes(),
+                    (stamps - time_s).astype("<i4").tobytes(),
+                    volts.astype("<f8", copy=False).tobytes(),
+                )
+            )
         return self._packed
 
     def add(self, samples: Samples, roster: Roster) -> None:

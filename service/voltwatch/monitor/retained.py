@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from voltwatch.monitor.samples import Samples, cell_means
 VERSION = 1
 # Version, whether columns are listed (else they count from 0), serial, interval, rows and width.
 _HEAD = struct.Struct("<B?QIII")
-_LARGEST = float(np.finfo(np.float32).max)
+_LARGEST = np.array(np.finfo(np.float32).max, np.float64)
 
 Singles = NDArray[np.float32]
 
@@ -37,8 +38,10 @@ def live_chunk(
 ) -> Chunk:
     """The rows are equally wide."""
     head = _HEAD.pack(VERSION, False, serial, interval_s, len(rows), len(rows[0]))
-    arrays = (np.array(times, "<i8"), np.array(scores, "<f4"), _singles(np.array(rows)))
-    return Chunk(times[-1], head + b"".join([array.tobytes() for array in arrays]))
+    numbers = struct.pack(f"<{len(times)}q{2 * len(times)}f", *times, *chain.from_iterable(scores))
+    return Chunk(
+        times[-1], head + numbers + _singles(rows[0] if len(rows) == 1 else np.array(rows)).tobytes()
+    )
 
 
 def history_chunks(serial: int, grid: Grid, samples: Samples) -> tuple[list[Chunk], bool]:

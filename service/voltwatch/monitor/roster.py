@@ -14,6 +14,7 @@ LEFT_AFTER_S = 7 * 86_400
 NEVER_HEARD = 2**30
 
 Counts = NDArray[np.int32]
+_ONE = np.ones((), np.int32)  # Adding an array is twice as quick as adding a Python number.
 
 
 def left_after_frames(interval_s: int) -> int:
@@ -22,13 +23,17 @@ def left_after_frames(interval_s: int) -> int:
 
 def as_bits(mask: Bools) -> int:
     """A set of columns as one integer: quick to join and count, and the same however the roster grows."""
-    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+    return int.from_bytes(mask.tobytes(), "little")
+
+
+def has_column(bits: int, column: int) -> bool:
+    return bool(bits >> 8 * column & 1)
 
 
 class Roster:
     """A meter keeps its column for ever, so that retained frames need not carry names."""
 
-    def __init__(self, names: Iterable[str] = (), missed: Ints | None = None) -> None:
+    def __init__(self, names: Iterable[str] = (), missed: Counts | None = None) -> None:
         self.names = list(names)
         self.missed = np.zeros(0, np.int32) if missed is None else missed.astype(np.int32)
         """For each meter, the frames that have closed since its last reading."""
@@ -58,7 +63,7 @@ class Roster:
         self._heard_within.clear()
 
     def note_frame(self, heard: Bools) -> None:
-        self.missed += 1
+        self.missed += _ONE
         self.missed[heard] = 0
         self._heard_within.clear()
 

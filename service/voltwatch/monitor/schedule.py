@@ -1,6 +1,7 @@
 """When a baseline is fitted, and from which stretch of time."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from voltwatch.model.status import Learning
 from voltwatch.monitor.fitting import retention_s
@@ -14,6 +15,7 @@ _FEWEST_FRAMES, _MOST_FRAMES = 192, 10_080
 _CALM_FRAMES = 8
 
 
+@lru_cache
 def _frames(span_s: int, grid: Grid) -> int:
     return min(max(grid.frames_in(span_s), _FEWEST_FRAMES), _MOST_FRAMES)
 

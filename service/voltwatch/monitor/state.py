@@ -1,8 +1,8 @@
 """Everything that one monitor remembers, and its form as named parts of bytes."""
 
+import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from voltwatch.detection.interface import Tuning
 from voltwatch.detection.packing import StoredStateError, pack, unpack
@@ -12,6 +12,7 @@ from voltwatch.monitor.alarms import Alarms
 from voltwatch.monitor.baseline import Baseline
 from voltwatch.monitor.intake import Intake
 from voltwatch.monitor.notices import Notices, Troubles
+from voltwatch.monitor.now import pack_now, unpack_now
 from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.power import PowerLog
 from voltwatch.monitor.roster import Roster
@@ -28,10 +29,7 @@ class Latest:
 
 
 class State:
-    """`now` is the monitor's one part that changes with every frame, and it carries the format version.
-
-    Its groups of plain values are stored by position, so a new field goes last and has a default.
-    """
+    """Groups of plain values are stored by position, so a new field goes last and has a default."""
 
     def __init__(self, feeder: str, parts: Mapping[str, bytes], without: frozenset[str]) -> None:
         self.without = without
@@ -40,14 +38,16 @@ class State:
             self._restore(feeder, parts)
         except StoredStateError:
             raise
-        except (ValueError, TypeError, LookupError) as error:
+        except (ValueError, TypeError, LookupError, struct.error) as error:
             raise StoredStateError(f"stored state is damaged: {error!r}") from error
 
     def _restore(self, feeder: str, parts: Mapping[str, bytes]) -> None:
-        now: dict[str, Any] = unpack(parts["now"]) if parts else {}
+        now, missed = unpack_now(parts["now"]) if parts else ({}, None)
         self.settings = FeederSettings.model_validate_json(parts.get("settings", b"{}"))
         self.topology = Topology.model_validate_json(parts["topology"]) if "topology" in parts else None
-        self.roster = Roster(unpack(parts["meters"])["names"], now["missed"]) if parts else Roster()
+        self.roster = Roster(unpack(parts["meters"])["names"], missed) if parts else Roster()
+        if len(self.roster.missed) != len(self.roster):
+            raise ValueError("its parts disagree on the number of meters")
         self.outbox = Outbox(feeder)
         self.intake = Intake(self.settings, self.roster, self.outbox, now, parts)
         self.power = PowerLog(self.roster, unpack(parts["power"]) if "power" in parts else None)
@@ -92,8 +92,8 @@ class State:
         now["troubles"] = tuple(vars(self.notices.troubles).values())
         now["schedule"] = tuple(vars(self.schedule).values())
         now["latest"] = tuple(vars(self.latest).values())
-        now["missed"] = self.roster.missed
-        parts = {"now": pack(now), "alarms": self.alarms.pack(), **self._steady, **self.intake.parts()}
+        parts = self.intake.parts() | self._steady
+        parts["now"], parts["alarms"] = pack_now(now, self.roster.missed), self.alarms.pack()
         if self.power.spans or self.power.waiting:
             parts["power"] = pack(self.power.state())
         if self.baseline is not None:
