@@ -1,8 +1,9 @@
 """Fixtures that give a test an empty store, and fail it if it leaks a key. Import them in a `conftest.py`."""
 
 import asyncio
+import itertools
 import time
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import redis
 from tests.support.redis_servers import RedisServer, leaked_keys, redis_cluster, system_redis
 from voltwatch.model.readings import Batch, Readings
 from voltwatch.store.embedded import EmbeddedServer
+from voltwatch.store.keys import SHARDS, shard_of
 from voltwatch.store.store import Store
 from voltwatch.worker.worker import Worker
 
@@ -98,3 +100,17 @@ def frames(start, stop, meters=("a", "b", "c"), volts=230.0):
     """Complete frames, a quarter of an hour apart, for tests that do not care what the voltages say."""
     times = START_S + INTERVAL_S * np.arange(start, stop)
     return Batch(Readings.from_table(tuple(meters), times, np.full((len(times), len(meters)), volts)))
+
+
+def client_for(backend, key):
+    """The client of the node that holds this key."""
+    for client in backend.clients:
+        with suppress(redis.ResponseError):
+            client.exists(key)
+            return client
+    raise AssertionError(f"no node serves {key}")
+
+
+def feeders_of_one_shard(count):
+    names = (f"feeder-{number}" for number in itertools.count())
+    return list(itertools.islice((name for name in names if shard_of(name) == SHARDS[0]), count))

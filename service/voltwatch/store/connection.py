@@ -31,9 +31,17 @@ Call = tuple[str, Place, Sequence[Argument]]
 _OPTIONS: dict[str, Any] = {
     "protocol": 2,
     "socket_connect_timeout": CONNECT_TIMEOUT_S,
-    "socket_timeout": REPLY_TIMEOUT_S,
+    # The library's own time-out costs a task for every command, and on Python 3.11 can swallow a cancellation.
+    "socket_timeout": None,
     "max_connections": MAX_CONNECTIONS,
     "retry": Retry(NoBackoff(), 0),
+}
+
+# A time-out of its own, and one retry, are how a cluster's client learns that a slot has a new node.
+_CLUSTER_OPTIONS: dict[str, Any] = {
+    "socket_timeout": REPLY_TIMEOUT_S - 1,
+    "retry": Retry(NoBackoff(), 1),
+    "require_full_coverage": False,
 }
 
 
@@ -136,7 +144,8 @@ class Connection:
         pipeline: Any = client.pipeline(transaction=False)
         for command in commands:
             pipeline.execute_command(*command)
-        return list(await pipeline.execute(raise_on_error=False))
+        async with asyncio.timeout(REPLY_TIMEOUT_S):
+            return list(await pipeline.execute(raise_on_error=False))
 
     async def _connected(self) -> Redis | RedisCluster:
         """Callers share one attempt, so that none queues behind another's time-out."""
@@ -152,9 +161,7 @@ class Connection:
                 raise UnusableStoreError(f"Redis is {server['redis_version']}; Voltwatch needs 7.0 or later")
             if server.get("cluster_enabled"):
                 await client.aclose()
-                # One retry lets the client look up the slots again after a node has gone.
-                cluster_options = {"retry": Retry(NoBackoff(), 1), "require_full_coverage": False}
-                client = RedisCluster.from_url(self._url, **_OPTIONS | cluster_options)
+                client = RedisCluster.from_url(self._url, **_OPTIONS | _CLUSTER_OPTIONS)
             check_format(await _execute(client, ("HGET", HUB.key("format"), "version")))
         except BaseException:
             await client.aclose()
@@ -178,7 +185,11 @@ _REDIS_FAULTS = (exceptions.RedisError, exceptions.RedisClusterException, OSErro
 
 
 async def _execute(client: Any, command: Command, **options: Any) -> Any:
-    return await client.execute_command(*command, **options)
+    async with asyncio.timeout(REPLY_TIMEOUT_S):
+        if isinstance(client, RedisCluster):
+            # `gather` passes a cancellation on even if the library swallows it.
+            return (await asyncio.gather(client.execute_command(*command, **options)))[0]
+        return await client.execute_command(*command, **options)
 
 
 def _raise_first(replies: list[Any]) -> list[Any]:
@@ -201,4 +212,4 @@ def _translate(error: Exception) -> StoreUnavailableError:
         return StoreFullError("Redis is full; raise its maxmemory, or delete feeders that are not needed")
     if isinstance(error, exceptions.AuthenticationError | exceptions.NoPermissionError):
         return UnusableStoreError(f"Redis refused the user or password in its URL: {error}")
-    return StoreUnavailableError(f"Redis is not available: {error or type(error).__name__}")
+    return StoreUnavailableError(f"Redis is not available: {str(error) or 'it did not answer in time'}")

@@ -57,7 +57,7 @@ FEEDER_KINDS = (
 """What a shard holds for each feeder. The hub holds its events, alarms and routes. All go with the feeder."""
 
 PERMANENT_KEYS = frozenset(
-    [HUB.key(kind) for kind in ("format", "totals", "tokens", "cursors", "relayed", "events")]
+    [HUB.key(kind) for kind in ("format", "totals", "tokens", "cursors", "relayed", "events", "trimmed")]
     + [shard.key(kind) for shard in SHARDS for kind in ("format", "totals", "outbox")]
 )
 """The only keys that are left, with no expiry, once every feeder has been deleted."""

@@ -48,8 +48,9 @@ class _Piece:
     batch: Batch
     history: bool
     received_s: float
-    first: bool
     more: bool
+    continues: bool
+    """An earlier piece of the same upload has just been logged."""
 
 
 class Uploads:
@@ -93,8 +94,10 @@ class Uploads:
         repeats = _size(batch) - sum(map(_size, batches))
         counts, received_s = Counts(), time.time()
         for number, part in enumerate(batches):
-            piece = _Piece(part, history, received_s, first=number == 0, more=number + 1 < len(batches))
-            counts += await self._add_piece(feeder, piece, repeats if piece.first else 0)
+            piece = _Piece(
+                part, history, received_s, number + 1 < len(batches), counts.accepted + counts.late > 0
+            )
+            counts += await self._add_piece(feeder, piece, 0 if number else repeats)
         return counts
 
     async def _add_piece(self, feeder: str, piece: _Piece, duplicates: int) -> Counts:
@@ -109,7 +112,7 @@ class Uploads:
             duplicates += len(unseen) - int(unseen.sum())
             new = only(new, unseen)
             # The last of several pieces is logged even so, because the monitor may be waiting for it.
-            if not _size(new) and (piece.first or piece.more or piece.history):
+            if not _size(new) and (piece.more or piece.history or not piece.continues):
                 shard = shard_of(feeder)
                 await self._connection.run("count", shard, f"{options['counter']}:duplicate", duplicates)
                 # The first sending may have been cut off before its meters were routed.
@@ -147,7 +150,7 @@ def _offer(piece: _Piece, new: Batch, duplicates: int) -> tuple[Fingerprints, di
         "groups": prints.groups,
         "sizes": prints.sizes,
         "duplicates": duplicates,
-        "first_piece": piece.first,
+        "continues": piece.continues,
         "patience_ms": HOPELESS_LAG_S * 1000,
     }
     names = meters_json((*readings.meters, *(report.meter for report in new.power_reports)))

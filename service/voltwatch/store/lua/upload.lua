@@ -55,7 +55,8 @@ if string.find(marks, '1', 1, true) then
   return {'seen', marks}
 end
 
-if upload.first_piece and (backlog_bytes > upload.feeder_backlog_bytes
+-- An upload is refused whole or not at all.
+if not upload.continues and (backlog_bytes > upload.feeder_backlog_bytes
     or (tonumber(redis.call('HGET', totals, 'backlog_bytes')) or 0) > upload.shard_backlog_bytes) then
   return {'backlogged'}
 end

@@ -1,0 +1,184 @@
+"""Redis as it is found in the field: away, full, emptied, carelessly set up, or behind a password and TLS."""
+
+import asyncio
+import shutil
+import subprocess
+
+import pytest
+
+from tests.support.redis_servers import RedisServer, free_port, leaked_keys, redis_cluster, system_redis
+from tests.support.stores import caught_up, eventually, frames, working
+from voltwatch.model.errors import InputError
+from voltwatch.store.errors import StoreFullError, StoreUnavailableError
+from voltwatch.store.keys import FORMAT_VERSION, HUB
+from voltwatch.store.store import Store
+from voltwatch.store.uploads import Counts
+
+pytestmark = pytest.mark.anyio
+
+
+@pytest.fixture
+def server(tmp_path):
+    with RedisServer(tmp_path) as server:
+        yield server
+
+
+async def test_while_redis_is_away_uploads_fail_and_afterwards_nothing_acknowledged_is_missing(server):
+    async with Store(server.url) as store:
+        await store.uploads.add_readings("north", frames(0, 4))
+        server.kill()
+        with pytest.raises(StoreUnavailableError):
+            await store.uploads.add_readings("north", frames(4, 5))
+        with pytest.raises(StoreUnavailableError):
+            await store.health()
+
+        server.start()
+
+        assert await store.uploads.add_readings("north", frames(0, 5)) == Counts(accepted=3, duplicates=12)
+        assert (await store.health()).data_loss is None
+
+
+async def test_a_redis_that_is_away_at_the_start_is_waited_for(server):
+    server.stop()
+    async with Store(server.url) as store:
+        [warning] = await store.check_at_start()
+        assert "not available" in warning
+        server.start()
+        assert await store.check_at_start() == []
+
+
+async def test_a_full_redis_refuses_uploads_and_still_lets_workers_finish(server):
+    async with Store(server.url) as store:
+        await store.uploads.add_readings("north", frames(0, 50))
+        server.client().config_set("maxmemory", 1)
+
+        with pytest.raises(StoreFullError):
+            await store.uploads.add_readings("north", frames(50, 51))
+        async with working(store):
+            assert (await caught_up(store, "north")).status.processed_through is not None
+        assert (await store.health()).feeders == 1
+        assert await store.feeders.delete("north")
+
+
+async def test_every_process_can_say_that_redis_came_back_empty_and_what_was_lost(server):
+    async with Store(server.url) as store, Store(server.url) as newcomer:
+        for feeder in ("north", "south"):
+            await store.uploads.add_readings(feeder, frames(0, 1))
+        await store.health()
+        cursor = f"{int(server.client().hget(HUB.key('format'), 'born_ms'))}-0"
+
+        await asyncio.to_thread(server.come_back_empty)
+
+        loss = (await store.health()).data_loss
+        assert loss.feeders == 2
+        assert "came back empty" in str(loss)
+        assert (await newcomer.health()).data_loss == loss
+        assert (await store.events.page(after=cursor)).missed
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"maxmemory_policy": "volatile-lru"}, "set maxmemory-policy noeviction"),
+        ({"appendonly": "no"}, "set appendonly yes"),
+        ({"appendfsync": "everysec"}, "set appendfsync always"),
+    ],
+)
+async def test_a_redis_that_may_lose_data_gets_a_warning(tmp_path, options, advice):
+    with RedisServer(tmp_path, **options) as server:
+        async with Store(server.url) as store:
+            [warning] = await store.check_at_start()
+    assert advice in warning
+
+
+async def test_a_user_who_may_not_configure_or_publish_can_still_do_the_work(server):
+    server.client().execute_command("ACL", "SETUSER", "vw", "on", ">pw", "~voltwatch:*", "+@all", "-config")
+    async with Store(f"redis://vw:pw@127.0.0.1:{server.port}") as store:
+        [warning] = await store.check_at_start()
+        assert "check that appendfsync is always" in warning
+        await store.uploads.add_readings("north", frames(0, 50))
+        async with working(store):
+            assert (await caught_up(store, "north")).status.processed_through is not None
+
+
+async def test_data_of_a_newer_format_is_refused_and_left_alone(server):
+    server.client().hset(HUB.key("format"), "version", FORMAT_VERSION + 1)
+    async with Store(server.url) as store:
+        with pytest.raises(InputError, match=f"has format {FORMAT_VERSION + 1}"):
+            await store.check_at_start()
+        with pytest.raises(StoreUnavailableError, match="newer Voltwatch"):
+            await store.uploads.add_readings("north", frames(0, 1))
+    assert server.client().dbsize() == 1
+
+
+async def test_a_password_is_used_and_a_wrong_one_is_named_but_not_shown(tmp_path):
+    with RedisServer(tmp_path, requirepass="p@ss/word") as server:
+        async with Store(f"redis://:p%40ss%2Fword@127.0.0.1:{server.port}/2") as store:
+            assert await store.uploads.add_readings("north", frames(0, 1)) == Counts(accepted=3)
+        async with Store(f"redis://:hunter2@127.0.0.1:{server.port}") as store:
+            with pytest.raises(InputError, match="password") as refusal:
+                await store.check_at_start()
+    assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "url", ["localhost:6379", "http://localhost", "redis://localhost:port", "redis://x?y=1"]
+)
+def test_a_bad_url_is_refused(url):
+    with pytest.raises(InputError, match="Redis URL"):
+        Store(url)
+
+
+@pytest.mark.system
+async def test_tls_works_and_the_certificate_is_checked(tmp_path):
+    certificate, key, port = tmp_path / "cert.pem", tmp_path / "key.pem", free_port()
+    openssl = shutil.which("openssl") or pytest.skip("openssl is not installed")
+    request = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(
+        [openssl, *request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True
+    )
+    tls = {"tls_port": port, "tls_cert_file": certificate, "tls_key_file": key, "tls_auth_clients": "no"}
+
+    with RedisServer(tmp_path, system_redis(), requirepass="pw", **tls):
+        async with (
+            Store(f"rediss://:pw@127.0.0.1:{port}?ssl_ca_certs={certificate}") as store,
+            working(store),
+        ):
+            assert await store.check_at_start() == []
+            await store.uploads.add_readings("north", frames(0, 50))
+            assert (await caught_up(store, "north")).status.processed_through is not None
+        async with Store(f"rediss://:pw@127.0.0.1:{port}") as store:
+            with pytest.raises(StoreUnavailableError, match="certificate"):
+                await store.health()
+
+
+@pytest.mark.system
+async def test_a_cluster_recovers_by_itself_when_a_killed_node_is_back(tmp_path):
+    feeders = [f"feeder-{number}" for number in range(12)]
+
+    async def upload(start, stop):
+        try:
+            return [await store.uploads.add_readings(feeder, frames(start, stop)) for feeder in feeders]
+        except StoreUnavailableError:
+            return None
+
+    with redis_cluster(tmp_path) as nodes:
+        async with Store(nodes[0].url) as store, working(store):
+            assert await store.check_at_start() == []
+            assert await upload(0, 50)
+            nodes[1].kill()
+            assert await upload(50, 60) is None
+            nodes[1].start()
+            await eventually(lambda: upload(50, 60))
+            for feeder in feeders:
+                await caught_up(store, feeder)
+            assert (await store.totals()).readings["accepted"] == 60 * 3 * len(feeders)
+        assert all(node.client().keys("*:state:*") for node in nodes)
+
+
+def test_the_check_for_leaks_sees_a_key_that_never_expires(server):
+    client = server.client()
+    client.set(HUB.key("forgotten"), 1)
+    client.set(HUB.key("passing"), 1, ex=60)
+
+    assert leaked_keys([client]) == [HUB.key("forgotten")]

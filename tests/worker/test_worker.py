@@ -1,0 +1,288 @@
+import asyncio
+import threading
+import time
+from datetime import UTC, datetime
+from functools import cache
+
+import pytest
+
+from tests.support.feeders import LIVE, one_outage
+from tests.support.stores import (
+    INTERVAL_S,
+    START_S,
+    caught_up,
+    client_for,
+    events_of,
+    eventually,
+    feeders_of_one_shard,
+    frames,
+    working,
+)
+from voltwatch.model.inputs import Acknowledge, HistoryUpload, Upload
+from voltwatch.model.readings import Batch
+from voltwatch.model.settings import FeederSettings
+from voltwatch.monitor.feeder import Monitor
+from voltwatch.monitor.replay import Replay
+from voltwatch.store.keys import shard_of
+from voltwatch.store.uploads import Counts
+from voltwatch.worker import fits, shard, turn
+from voltwatch.worker.cache import Loaded, MonitorCache
+
+pytestmark = pytest.mark.anyio
+
+END = LIVE + 60
+SHARD = shard_of("north")
+INBOX = SHARD.key("inbox", "north")
+
+
+@cache
+def unbroken_events():
+    replay = Replay("north")
+    replay.feed(HistoryUpload(one_outage().readings(0, LIVE)))
+    replay.feed(Upload(Batch(one_outage().readings(LIVE, END))))
+    assert [replay.events[0].type, replay.events[-1].type] == ["alarm.raised", "alarm.resolved"]
+    return replay.events
+
+
+async def send(store, start, stop, feeder="north"):
+    if start == 0:
+        await store.uploads.add_history(feeder, one_outage().readings(0, LIVE))
+    return await store.uploads.add_readings(feeder, Batch(one_outage().readings(start or LIVE, stop)))
+
+
+async def set_up(store, feeder="north", **settings):
+    await store.feeders.set_settings(feeder, FeederSettings(interval_s=INTERVAL_S, **settings), "ann")
+
+
+async def done_through(store, frame, feeder="north"):
+    done = (await store.feeders.get(feeder)).status.processed_through
+    return done is not None and done.timestamp() >= START_S + frame * INTERVAL_S
+
+
+async def test_the_worker_gives_the_events_of_a_replay_and_counts_its_work(store):
+    async with working(store):
+        await send(store, 0, END)
+        feeder = await caught_up(store, "north")
+
+    assert await events_of(store) == await events_of(store, "north") == unbroken_events()
+    assert (feeder.status.state, feeder.lag_s) == ("watching", 0)
+    totals = await store.totals()
+    assert (totals.fits, totals.alarms["line_outage"], totals.backlog_bytes) == (1, 1, 0)
+    assert 57 <= totals.frames == totals.frame_seconds_buckets[-1][1] <= 60
+    assert totals.pgd_steps > 0
+
+
+async def test_a_new_worker_for_every_few_frames_changes_no_event(store):
+    # The line opens at LIVE + 20, so one worker ends two samples after the change.
+    stops = [LIVE + 10, LIVE + 22, LIVE + 23, LIVE + 41, END]
+    for start, stop in zip([0, *stops], stops, strict=False):
+        await send(store, start, stop)
+        async with working(store):
+            await caught_up(store, "north")
+
+    assert await events_of(store) == unbroken_events()
+
+
+async def test_the_shortest_turns_with_nothing_kept_in_memory_change_no_event(store, monkeypatch):
+    monkeypatch.setattr(turn, "TURN_S", 0)
+    monkeypatch.setattr(turn, "FRAMES_BETWEEN_LOOKS", 1)
+    monkeypatch.setattr(MonitorCache, "keep", lambda *_: None)
+    await send(store, 0, END)
+    async with working(store):
+        await caught_up(store, "north")
+
+    assert await events_of(store) == unbroken_events()
+
+
+async def test_an_acknowledgement_shows_as_soon_as_it_is_answered(store):
+    async with working(store):
+        await send(store, 0, LIVE + 30)
+        await caught_up(store, "north")
+        [alarm] = (await store.alarms.page(status="open")).items
+
+        assert await store.feeders.submit("north", Acknowledge(alarm, "ann", datetime.now(UTC)), wait_s=30)
+        assert (await store.alarms.get(alarm.id)).acknowledged_by == "ann"
+
+
+async def test_late_readings_are_told_from_corrections_even_behind_a_backlog(store):
+    async with working(store):
+        await set_up(store)
+        await caught_up(store, "north")
+        await store.uploads.add_readings("north", frames(0, 20))
+        await store.uploads.add_readings("north", frames(20, 21, "ab"))
+
+        assert await store.uploads.add_readings("north", frames(18, 21, "a", 229.0)) == Counts(1, 0, 2)
+        assert await store.uploads.add_readings("north", frames(18, 19, "ab", 229.0)) == Counts(0, 1, 1)
+    assert await store.uploads.add_readings("north", frames(19, 21, "b", 228.0)) == Counts(1, 0, 1)
+
+    async with working(store):
+        await caught_up(store, "north")
+    assert (await store.totals()).readings == {"accepted": 64, "duplicate": 1, "late": 4, "rejected": 0}
+
+
+async def test_an_incomplete_frame_closes_when_its_wait_runs_out_under_any_worker(store):
+    await set_up(store, wait_s=0.3)
+    await store.uploads.add_readings("north", frames(0, 20))
+    await store.uploads.add_readings("north", frames(20, 21, "ab"))
+    async with working(store):
+        await caught_up(store, "north")
+    async with working(store):
+        await eventually(lambda: done_through(store, 20))
+
+
+async def test_history_alone_is_fitted_and_a_feeder_that_then_falls_silent_goes_blind(store):
+    async def state_is(state):
+        return (await store.feeders.get("north")).status.state == state
+
+    async with working(store):
+        await store.uploads.add_history("north", one_outage().readings(0, LIVE))
+        await eventually(lambda: state_is("watching"))
+        a_day_ago = Upload(Batch(one_outage().readings(LIVE, LIVE + 5)), received_s=time.time() - 86_400)
+        await store.feeders.submit("north", a_day_ago)
+        await eventually(lambda: state_is("blind"))
+
+    assert [event.type for event in await events_of(store)] == ["notice.blind"]
+
+
+async def test_a_long_fit_holds_up_no_other_feeder(store, monkeypatch):
+    slow, other = feeders_of_one_shard(2)
+    began, may_end, fit_baseline = threading.Event(), threading.Event(), fits.fit_baseline
+
+    def long_fit(*arguments):
+        began.set()
+        may_end.wait(60)
+        return fit_baseline(*arguments)
+
+    monkeypatch.setattr(fits, "fit_baseline", long_fit)
+    async with working(store):
+        await send(store, 0, LIVE + 5, slow)
+        assert await asyncio.to_thread(began.wait, 60)
+        await store.uploads.add_readings(other, frames(0, 20))
+        await caught_up(store, other)
+        assert (await store.feeders.get(slow)).lag_s > 0
+
+        may_end.set()
+        assert (await caught_up(store, slow)).status.state == "watching"
+
+
+async def test_a_backlog_holds_up_no_other_feeder(store, monkeypatch):
+    monkeypatch.setattr(turn, "TURN_S", 0)
+    behind, other = feeders_of_one_shard(2)
+    await set_up(store, behind)
+    await store.uploads.add_readings(behind, frames(0, 5000))
+    await store.uploads.add_readings(other, frames(0, 20))
+
+    async with working(store):
+        await caught_up(store, other)
+        assert not await done_through(store, 4000, behind)
+
+
+@pytest.mark.parametrize(
+    "fields", [{"anything": "else"}, {"number": 2, "bytes": 9, "ask": 0, "data": b"\x01\x01cut short"}]
+)
+async def test_a_corrupt_entry_between_two_good_ones_is_set_aside(store, backend, fields):
+    await send(store, 0, LIVE + 22)
+    client_for(backend, INBOX).xadd(INBOX, fields)
+    await send(store, LIVE + 22, END)
+
+    async with working(store):
+        feeder = await caught_up(store, "north")
+
+    assert await events_of(store) == unbroken_events()
+    assert (feeder.inputs_set_aside, feeder.inputs_lost) == (1, 0)
+    assert client_for(backend, INBOX).xlen(SHARD.key("aside", "north")) == 1
+
+
+@pytest.mark.parametrize(("failures", "set_aside"), [(turn.TRIES - 1, 0), (99, 1)])
+async def test_an_entry_that_breaks_the_monitor_is_tried_again_and_then_set_aside(
+    store, monkeypatch, failures, set_aside
+):
+    accept, tries = Monitor.accept, []
+
+    def fails_after_changing_state(monitor, item):
+        accept(monitor, item)
+        if isinstance(item, Upload) and "d" in item.batch.readings.meters and len(tries) < failures:
+            tries.append(item)
+            raise ZeroDivisionError
+
+    monkeypatch.setattr(Monitor, "accept", fails_after_changing_state)
+    for batch in (frames(0, 20), frames(20, 21, "abcd"), frames(21, 30)):
+        await store.uploads.add_readings("north", batch)
+    async with working(store):
+        feeder = await caught_up(store, "north")
+
+    assert (feeder.inputs_set_aside, feeder.status.meters) == (set_aside, 4 - set_aside)
+    assert len(tries) == min(failures, turn.TRIES)
+    assert await done_through(store, 25)
+
+
+@pytest.mark.parametrize("kept", [0, 1])
+async def test_entries_trimmed_before_they_were_read_are_counted_and_the_feeder_goes_on(store, backend, kept):
+    for start in (0, 20, 40):
+        await store.uploads.add_readings("north", frames(start, start + 20))
+    client_for(backend, INBOX).xtrim(INBOX, maxlen=kept, approximate=False)
+
+    async with working(store):
+        assert (await caught_up(store, "north")).inputs_lost == 3 - kept
+        await store.uploads.add_readings("north", frames(60, 80))
+        await eventually(lambda: done_through(store, 79))
+    totals = await store.totals()
+    assert (totals.inputs_lost, totals.backlog_bytes) == (3 - kept, 0)
+
+
+@pytest.mark.parametrize(("prefix", "reason"), [(b"VW\x63\x00", "format 99"), (b"????", "damaged")])
+async def test_state_that_cannot_be_read_stalls_one_feeder_and_loses_nothing(
+    store, backend, monkeypatch, prefix, reason
+):
+    monkeypatch.setattr(shard, "RETRY_STALLED_S", 0.05)
+    await send(store, 0, LIVE + 10)
+    async with working(store):
+        await caught_up(store, "north")
+    client, key = client_for(backend, INBOX), SHARD.key("state", "north")
+    parts = client.hgetall(key)
+    client.hset(key, mapping={name: prefix + part[4:] for name, part in parts.items()})
+
+    async def stalled():
+        return (await store.feeders.get("north")).stalled
+
+    await send(store, LIVE + 10, END)
+    async with working(store):
+        assert reason in await eventually(stalled)
+        assert (await store.feeders.get("north")).status.state == "blind"
+        client.hset(key, mapping=parts)
+        assert (await caught_up(store, "north")).stalled is None
+
+    assert await events_of(store) == unbroken_events()
+
+
+async def test_an_input_from_a_newer_release_is_kept_for_a_newer_worker(store, backend):
+    await store.uploads.add_readings("north", frames(0, 20))
+    client_for(backend, INBOX).xadd(INBOX, {"number": 2, "bytes": 2, "ask": 0, "data": b"\x63\x01"})
+
+    async def stalled():
+        return (await store.feeders.get("north")).stalled
+
+    async with working(store):
+        assert "format 99" in await eventually(stalled)
+    assert await done_through(store, 15)
+    assert client_for(backend, INBOX).xlen(INBOX) == 1
+
+
+async def test_a_feeder_made_again_gets_nothing_from_the_monitor_in_memory(store):
+    async with working(store):
+        await send(store, 0, LIVE + 30)
+        await caught_up(store, "north")
+        await store.feeders.delete("north")
+        await send(store, 0, END)
+        await caught_up(store, "north")
+
+    assert await events_of(store) == unbroken_events()
+
+
+def test_the_cache_stays_within_its_budget():
+    cache = MonitorCache(budget_bytes=10_500_000)
+    for number in range(50):
+        cache.keep(str(number), Loaded(Monitor(str(number)), "v", {"part": 1_000_000}))
+
+    assert sum(cache.take(str(number), "v") is not None for number in range(50)) == 10
+    assert cache.bytes == 0
