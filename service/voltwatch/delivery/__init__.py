@@ -1,0 +1,1 @@
+"""Notifications: events to webhooks, and alarms to Alertmanager."""
