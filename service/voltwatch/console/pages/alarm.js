@@ -1,0 +1,130 @@
+// One alarm: what happened, the evidence for it, and what has been done about it.
+
+import { tracePanel } from "../charts/trace.js";
+import { seriesAt, voltagesPanel } from "../charts/voltages.js";
+import { h, patch } from "../lib/dom.js";
+import { feederLink } from "../lib/links.js";
+import { byName, number } from "../lib/numbers.js";
+import { onChange } from "../lib/pacing.js";
+import { networkPanel } from "../network/panel.js";
+import { acknowledgeButton, closeButton } from "../parts/alarm_orders.js";
+import { VERDICTS, alarmBadge, causeOf, sentence } from "../parts/alarm_words.js";
+import { heading, nothing, pager, panel } from "../parts/blocks.js";
+import { rankedBranches } from "../parts/branches.js";
+import { name, note } from "../parts/text.js";
+import { timeline } from "../parts/timeline.js";
+
+/** The report shows it too, and there the context has no `actions`. */
+export function alarmPage(context, id) {
+  const { source, signal, noEvidence = "The frames around this alarm are not kept." } = context;
+  const [top, branches, events, affected] = [h("div", { class: "stack" }), h("div"), h("div"), h("div")];
+  const [network, voltages, trace] = [
+    networkPanel(signal),
+    voltagesPanel(signal, id, noEvidence),
+    tracePanel(signal, 130, id),
+  ];
+  const [whenRewired, whenMoved] = [onChange(), onChange()];
+  const meterPages = pager(40, drawAffected);
+  let alarm, evidence, topology;
+  let chosen = 0;
+
+  function choose(rank) {
+    chosen = rank < alarm.branches.length ? rank : 0;
+    patch(
+      branches,
+      rankedBranches(alarm, chosen, (branch) => evidence && seriesAt(branch, evidence).length > 0, choose),
+    );
+    if (evidence) voltages.show(alarm, evidence, alarm.branches[chosen]);
+  }
+
+  function drawAffected() {
+    const list = (meters) =>
+      h(
+        "ul",
+        { class: "chips" },
+        meters.map((meter) => h("li", {}, name(meter))),
+      );
+    const meters = [...alarm.meters].sort(byName);
+    const count = h("span", { class: "aside" }, number(meters.length));
+    patch(
+      affected,
+      panel(
+        "Affected meters",
+        count,
+        meters.length ? meterPages.show(meters, list) : nothing("None is named."),
+      ),
+    );
+  }
+
+  async function load() {
+    alarm = await source.alarm(id);
+    patch(top, headingOf(context, alarm), statement(alarm));
+    drawAffected();
+    if (!evidence) choose(chosen);
+
+    const feeder = await source.feeder(alarm.feeder);
+    await whenRewired([feeder.topology_change], async () => (topology = await source.topology(feeder)));
+    await whenMoved([alarm, feeder.processed_through, feeder.topology_change], async () => {
+      const [found, ofFeeder] = await Promise.all([
+        source.alarmEvidence(id),
+        source.feederEvidence(alarm.feeder),
+      ]);
+      evidence = found;
+      choose(chosen);
+      trace.show(evidence.trace, [alarm], noEvidence);
+      patch(events, timeline(alarm, evidence.timeline));
+      // The meters' health is today's, which says nothing of an alarm that is over.
+      network.show({
+        ...ofFeeder,
+        topology,
+        health: alarm.status === "open" ? ofFeeder.meters : [],
+        alarms: [alarm],
+      });
+    });
+  }
+
+  const columns = h(
+    "div",
+    { class: "columns" },
+    h("div", { class: "stack" }, network.element, voltages.element, trace.element),
+    h(
+      "div",
+      { class: "stack" },
+      panel("Ranked branches", null, branches),
+      panel("Timeline", null, events),
+      affected,
+    ),
+  );
+  return { title: "Alarm", element: [top, columns], load };
+}
+
+function headingOf(context, alarm) {
+  const title = [causeOf(alarm), alarmBadge(alarm)];
+  if (!context.actions) return heading([h("a", { href: "#/" }, "Backtest"), name(alarm.id)], title);
+  const trail = [
+    h("a", { href: "#/" }, "Overview"),
+    h("a", { href: feederLink(alarm.feeder) }, name(alarm.feeder)),
+    name(alarm.id),
+  ];
+  return heading(trail, title, acknowledgeButton(context, alarm, "primary"), closeButton(context, alarm));
+}
+
+function statement(alarm) {
+  const tone = alarm.status !== "open" ? "" : alarm.planned ? "info" : "danger";
+  const remarks = [
+    alarm.planned && "It started during planned switching, and was not sent on. ",
+    alarm.acknowledged_by && ["Acknowledged by ", name(alarm.acknowledged_by), ". "],
+    alarm.verdict && [
+      `Verdict: ${VERDICTS[alarm.verdict].toLowerCase()}`,
+      alarm.closed_by && [", by ", name(alarm.closed_by)],
+      ".",
+    ],
+  ].filter(Boolean);
+  return h(
+    "div",
+    { class: `statement ${tone}` },
+    h("p", { class: "sentence" }, sentence(alarm)),
+    remarks.length > 0 && h("p", { class: "muted" }, remarks),
+    note(alarm.note),
+  );
+}

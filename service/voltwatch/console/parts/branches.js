@@ -1,0 +1,23 @@
+// An alarm's ranked branches. Choosing one shows its two meters' voltages.
+
+import { h } from "../lib/dom.js";
+import { sureness } from "./alarm_table.js";
+import { branchName, busesOf } from "./alarm_words.js";
+import { nothing } from "./blocks.js";
+
+export function rankedBranches(alarm, chosen, canChoose, choose) {
+  if (!alarm.branches.length) return nothing("The readings do not show which branch.");
+  function row(branch, rank) {
+    const suspect = rank < alarm.lines;
+    const remarks = [busesOf(branch), suspect && alarm.lines > 1 && " · thought to be open"];
+    const contents = [
+      h("span", { class: `rank ${suspect ? "suspect" : ""}` }, rank + 1),
+      h("span", { class: "ends" }, h("b", {}, branchName(branch)), h("small", {}, remarks)),
+      sureness(branch),
+    ];
+    if (!canChoose(branch)) return h("li", {}, h("div", {}, contents));
+    const props = { "aria-pressed": String(rank === chosen), title: "Show these meters' voltages" };
+    return h("li", {}, h("button", { ...props, onclick: () => choose(rank) }, contents));
+  }
+  return h("ol", { class: "branches" }, alarm.branches.map(row));
+}
