@@ -69,15 +69,13 @@ def test_a_feeder_of_one_meter_shows_how_far_it_has_come_and_never_says_all_clea
     assert (rig.status().state, rig.status().processed_through) == ("learning", at(19))
 
 
-def test_refits_are_weekly_from_four_weeks_and_old_frames_are_let_go(band_detector):
-    rig = Rig(history=0)
-    rig.send_history(readings(quiet(21 * DAY), -21 * DAY))
-    rig.send(readings(quiet(15 * DAY)))
-    assert [(h.time_s[0], h.time_s[-1]) for h in band_detector.histories] == [
-        (time_of(-21 * DAY), time_of(-1)),
-        (time_of(-21 * DAY), time_of(7 * DAY - 1)),
-        (time_of(-14 * DAY - 1), time_of(14 * DAY - 1)),
-    ]
+@pytest.mark.parametrize(
+    ("days", "fits"), [(21, [(-21, 0), (2, 30)]), (7, [(-7, 0), (-7, 7), (-7, 21)])], ids=["long", "short"]
+)
+def test_a_baseline_is_fitted_again_when_its_frames_have_doubled_and_then_monthly(days, fits, band_detector):
+    Rig(days * DAY).send(readings(quiet(31 * DAY)))
+    spans = [(np.array([h.time_s[0], h.time_s[-1]]) - time_of(0)) / 86_400 for h in band_detector.histories]
+    assert [tuple(span.round()) for span in spans] == fits
 
 
 @pytest.mark.parametrize(("verdict", "learned"), [(None, False), ("real", False), ("false", True)])

@@ -24,6 +24,8 @@ class Alarms:
         self.lasting = [case for case in self.book.cases if case.lasts]
         self._power = power
         self._packed = packed
+        self._agreed: list[Outage] | None = None
+        """Findings that were reviewed, changed nothing, and would change nothing at a later frame."""
 
     def pack(self) -> bytes:
         if self._packed is None:
@@ -32,14 +34,11 @@ class Alarms:
 
     def changed(self) -> None:
         self.lasting = [case for case in self.book.cases if case.lasts]
-        self._packed = None
+        self._packed = self._agreed = None
 
     @property
     def open(self) -> list[Case]:
         return [case for case in self.lasting if case.is_open]
-
-    def without_supply(self) -> set[str]:
-        return {name for case in self.lasting if case.alarm.cause == "dark" for name in case.alarm.meters}
 
     def abnormal_spans(self, interval_s: int, now_s: int) -> tuple[tuple[int, int], ...]:
         """With a frame to spare on each side: neither end is known exactly."""
@@ -48,6 +47,10 @@ class Alarms:
 
     def review(self, time_s: int, outages: list[Outage], threshold: float, interval_s: int) -> None:
         """Bring the alarms into line with the findings after a frame."""
+        if outages is self._agreed:
+            return
+        steady = all(case.is_open and case.key is not None for case in self.lasting)
+        self._agreed = outages if steady else None
         by_key = {outage.key: outage for outage in outages}
         for case in list(self.lasting):
             if case.key is None:

@@ -25,6 +25,11 @@ class Arrivals:
     behind_at_s: int = 0
     late: int = 0
     early: int = 0
+    rest_s: float = 0.0
+    """By the clock, how long the feeder stood still when it last did so for long enough to be blind."""
+    rest_ended_s: float = 0.0
+    rhythm_s: float = 0.0
+    """Such a rest is usual, as it is when a head-end collects every few hours."""
 
     @property
     def patience_s(self) -> float:
@@ -36,6 +41,13 @@ class Arrivals:
         if continues_a_frame:
             self.pause_s = max(self.pause_s, received_s - self.received_s)
         self.received_s = received_s
+
+    def note_move(self, last_move_s: float, now_s: float, blind_after_s: int) -> None:
+        """Two long rests, one straight after the other, are a rhythm. A steady stream ends it."""
+        if last_move_s - self.rest_ended_s > blind_after_s:
+            self.rest_s = self.rhythm_s = 0.0
+        if (rest_s := now_s - last_move_s) > blind_after_s:
+            self.rhythm_s, self.rest_s, self.rest_ended_s = min(rest_s, self.rest_s), rest_s, now_s
 
     def note_behind(self, behind_s: int, feeder_s: int) -> None:
         if self.behind_s is None or behind_s >= self.behind_s:

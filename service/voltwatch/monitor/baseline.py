@@ -22,7 +22,9 @@ _LARGEST_SCORE = 1e12
 
 def finite(score: float) -> float:
     """JSON and metrics have no room for infinity."""
-    return 0.0 if math.isnan(score) else min(max(float(score), -_LARGEST_SCORE), _LARGEST_SCORE)
+    if -_LARGEST_SCORE <= score <= _LARGEST_SCORE:
+        return float(score)
+    return 0.0 if math.isnan(score) else math.copysign(_LARGEST_SCORE, score)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,7 @@ class Baseline:
         self.detector_name: DetectorName = stored["detector"]
         self.interval_s: int = stored["interval_s"]
         self.columns: Ints = stored["columns"]
+        self.bits = roster.bits(self.columns)
         self.meters = [roster.names[column] for column in self.columns]
         self.end_s: int = stored["end_s"]
         self.summary = BaselineSummary(
@@ -56,6 +59,8 @@ class Baseline:
             meters=len(self.meters),
         )
         self._tuning = tuning
+        self._findings: tuple[Finding, ...] = ()
+        self._outages: list[Outage] = []
         self._network, self._buses = build_network(self.meters, topology)
         self._detector = self._load(
             {name.removeprefix(_DETECTOR): part for name, part in parts.items() if name.startswith(_DETECTOR)}
@@ -74,6 +79,7 @@ class Baseline:
     def use_topology(self, topology: Topology | None) -> None:
         self._network, self._buses = build_network(self.meters, topology)
         self._detector.use_network(self._network)
+        self._findings, self._outages = (), []
 
     def judge(self, time_s: int, volts: Floats, gasped: Bools | None) -> Assessment:
         """The arrays have the roster's columns."""
@@ -87,10 +93,16 @@ class Baseline:
         if not gasped.any():
             return None
         view = self._load(self._detector.save()).update(time_s, np.full(len(gasped), np.nan), gasped)
-        outages = [self.name(finding) for finding in view.findings if finding.cause == "dark"]
+        outages = [self._name(finding) for finding in view.findings if finding.cause == "dark"]
         return max(outages, key=lambda outage: len(dark.intersection(outage.meters)), default=None)
 
-    def name(self, finding: Finding) -> Outage:
+    def outages(self, findings: tuple[Finding, ...]) -> list[Outage]:
+        """The same list for as long as the findings do not change, which is most of an outage."""
+        if findings != self._findings:
+            self._findings, self._outages = findings, [self._name(finding) for finding in findings]
+        return self._outages
+
+    def _name(self, finding: Finding) -> Outage:
         branches = [
             RankedBranch(
                 from_meter=None if suspect.from_meter is None else self.meters[suspect.from_meter],

@@ -77,6 +77,10 @@ class Casebook(BaseModel):
     def find(self, identifier: str) -> Case | None:
         return next((case for case in self.cases if case.alarm.id == identifier), None)
 
+    def without_supply(self) -> set[str]:
+        dark = (case.alarm for case in self.cases if case.lasts and case.alarm.cause == "dark")
+        return {name for alarm in dark for name in alarm.meters}
+
     def open_case(self, feeder: str, outage: Outage, time_s: int, threshold: float, slack_s: int) -> Case:
         """`slack_s` is how long before its first frame the change may really have come."""
         nth = 1

@@ -10,6 +10,7 @@ from voltwatch.model.events import Alarm, stamp
 from voltwatch.model.evidence import AlarmEvidence, FeederEvidence, Health, MeterHealth, MeterSeries, Trace
 from voltwatch.model.retained import CHUNK_SPAN_S
 from voltwatch.model.status import FeederStatus
+from voltwatch.monitor.cases import Casebook
 from voltwatch.monitor.grid import Grid
 from voltwatch.monitor.notices import Troubles
 from voltwatch.monitor.now import unpack_now
@@ -17,7 +18,7 @@ from voltwatch.monitor.power import PowerLog
 from voltwatch.monitor.retained import Block, read_blocks, table
 from voltwatch.monitor.roster import NEVER_HEARD, SILENT_AFTER_FRAMES, Roster, left_after_frames
 
-EVIDENCE_PARTS = ("now", "meters", "baseline", "power")
+EVIDENCE_PARTS = ("now", "meters", "baseline", "power", "alarms")
 TRACE_FRAMES = 672
 _FRAMES_BEFORE, _FRAMES_AFTER, _MOST_FRAMES = 48, 16, 400
 _MOST_SERIES = 8
@@ -50,6 +51,7 @@ def feeder_evidence(
     set_aside = Troubles(*now["troubles"]).set_aside
     power = PowerLog(roster, unpack(parts["power"]) if "power" in parts else None)
     dark = roster.channel_names(power.off_since())
+    dark |= Casebook.model_validate_json(parts.get("alarms", b"{}")).without_supply()
     left_after = left_after_frames(Grid(*now["grid"]).interval_s if now["grid"] else _USUAL_INTERVAL_S)
 
     def health(column: int, missed: int) -> Health:

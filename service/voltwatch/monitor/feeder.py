@@ -19,8 +19,9 @@ from voltwatch.model.settings import FeederSettings
 from voltwatch.model.status import FeederStatus
 from voltwatch.monitor import watch
 from voltwatch.monitor.fitting import TOO_FEW_STAMPS, FitRequest, Fitted
-from voltwatch.monitor.framing import NEVER, Misfits
+from voltwatch.monitor.framing import Misfits
 from voltwatch.monitor.outbox import Output
+from voltwatch.monitor.position import NEVER
 from voltwatch.monitor.state import State
 from voltwatch.monitor.status import status_of
 
@@ -180,7 +181,7 @@ class Monitor:
             intake.framer.wait_over(now_s)
             if (deadline_s := self._blind_deadline_s()) is not None and now_s >= deadline_s:
                 watch.nothing_heard(state, intake.position.reached_s)
-                state.latest.share = 0.0
+                state.latest.heard = 0
 
     def _blind_deadline_s(self) -> float | None:
         framer = self._state.intake.framer
@@ -188,7 +189,7 @@ class Monitor:
             return None
         if framer.one_meter_runs_alone:
             return framer.arrivals.received_s + framer.arrivals.patience_s
-        quiet_s = max(watch.blind_after_s(framer), 2 * (framer.settings.wait_s or 0))
+        quiet_s = max(framer.arrivals.rhythm_s + framer.blind_after_s, 2 * (framer.settings.wait_s or 0))
         return framer.position.moved_at_s + quiet_s
 
     def _history_is_complete(self) -> None:
@@ -228,8 +229,12 @@ class Monitor:
             state.schedule.relearn(case.started_s, done_s, grid)
 
     def _tell_of(self, misfits: Misfits) -> None:
-        state, time_s = self._state, self._state.intake.position.feeder_s
-        if misfits.late and time_s != NEVER:
-            state.notices.late(time_s, misfits.late, state.intake.suggested_lateness_s)
-        if misfits.early and time_s != NEVER:
-            state.notices.early(time_s, misfits.early)
+        state, position = self._state, self._state.intake.position
+        if position.feeder_s == NEVER or not (misfits.late or misfits.wild):
+            return
+        # Stamped before the frames that the upload brings, so that the feeder's events stay in time order.
+        before_s = max(position.done_s, position.history_s)
+        span = (before_s if NEVER < before_s < position.feeder_s else position.feeder_s, position.feeder_s)
+        if misfits.late:
+            state.notices.late(*span, misfits.late, state.intake.suggested_lateness_s)
+        state.notices.wild_clocks(*span, misfits.wild)

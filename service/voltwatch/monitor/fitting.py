@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module
 
 import numpy as np
@@ -21,7 +22,8 @@ _DETECTORS: dict[DetectorName, tuple[str, str]] = {
     "paper": ("paper", "PaperDetector"),
     "paper-taylor": ("paper", "PaperTaylorDetector"),
 }
-_JOIN_AFTER_S = 3 * DAY_S
+JOIN_AFTER_S = 7 * DAY_S // 2
+_FEWEST_FRAMES, _MOST_FRAMES = 192, 10_080
 
 
 def detector_class(name: DetectorName) -> type[Detector]:
@@ -31,9 +33,16 @@ def detector_class(name: DetectorName) -> type[Detector]:
     return found
 
 
+@lru_cache
 def retention_s(interval_s: int) -> int:
-    """Four weeks, or longer if that would be too few frames."""
-    return max(28 * DAY_S, 672 * interval_s)
+    """Four weeks, unless that would be too few frames or too many."""
+    return min(max(28 * DAY_S, 672 * interval_s), 4 * _MOST_FRAMES * interval_s)
+
+
+@lru_cache
+def frames_to_learn(span_s: int, interval_s: int) -> int:
+    """The frames in this span, but neither too few to fit from nor more than a fit gains by."""
+    return min(max(span_s // interval_s, _FEWEST_FRAMES), _MOST_FRAMES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +137,7 @@ def _history(request: FitRequest, chunks: Iterable[bytes]) -> tuple[History, Int
     end_s = times[normal][-1] if normal.any() else request.through_s
     here = heard[times > end_s - max(LEFT_AFTER_S, 32 * grid.interval_s)].any(axis=0)
     counts = heard[normal].sum(axis=0)
-    enough = min(grid.frames_in(_JOIN_AFTER_S), counts.max(initial=0) // 2)
+    enough = min(frames_to_learn(JOIN_AFTER_S, grid.interval_s) * 3 // 4, counts.max(initial=0) // 2)
     chosen = here & (counts >= max(enough, 1))
     normal &= heard[:, chosen].sum(axis=1) >= 2
     return History(times[normal], volts[np.ix_(normal, chosen)], grid.interval_s), columns[chosen]

@@ -13,9 +13,10 @@ from voltwatch.model.readings import Readings
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.arrivals import SHORTEST_WAIT_S, Arrivals
 from voltwatch.monitor.fitting import history_end_s, newest_stamps, retention_s
-from voltwatch.monitor.framing import NEVER, Frame, Framer, Misfits, Position
+from voltwatch.monitor.framing import Frame, Framer, Misfits
 from voltwatch.monitor.grid import DAY_S, STAMPS_TO_INFER, Grid, infer_grid
 from voltwatch.monitor.outbox import Outbox
+from voltwatch.monitor.position import NEVER, Position
 from voltwatch.monitor.retained import history_chunks
 from voltwatch.monitor.roster import Roster
 from voltwatch.monitor.samples import Samples
@@ -43,7 +44,7 @@ class Intake:
         """Each meter's newest stamp in the history that is arriving."""
         if stored.get("grid"):
             self.framer = Framer(Grid(*stored["grid"]), settings, roster, self.position, self.arrivals)
-            self.framer.unpack_open(parts)
+            self.framer.open.unpack(parts)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -54,7 +55,7 @@ class Intake:
         }
 
     def parts(self) -> dict[str, bytes]:
-        parts = {} if self.framer is None else self.framer.pack_open()
+        parts = {} if self.framer is None else self.framer.open.pack()
         for name, samples in self._held.items():
             parts[name] = samples.pack()
         if self._newest is not None:
@@ -80,7 +81,7 @@ class Intake:
     def held_through_s(self) -> int | None:
         """How far the live readings reach that cannot be framed: too few yet, or all from one meter."""
         if self.framer is not None and len(self._roster) == 1:
-            return self.framer.newest_s
+            return max(self.framer.open.times, default=None)
         live = self._held.get("live")
         return live and history_end_s(newest_stamps(live.column, live.time_s, len(self._roster)))
 
@@ -136,7 +137,7 @@ class Intake:
         if settings.interval_s in (before.interval_s, grid.interval_s):
             self.framer.reckon(self.arrivals.received_s)
             return
-        self._hold("live", self.framer.open_samples())
+        self._hold("live", self.framer.open.drop(slice(None)))
         self.position.feeder_s = self.position.vanguard_s = self.position.done_s
         self.framer = None
         if settings.interval_s is not None:

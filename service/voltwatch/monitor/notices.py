@@ -3,14 +3,11 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from voltwatch.detection.interface import Ints
 from voltwatch.model.events import Notice, stamp
-from voltwatch.monitor.framing import NEVER
 from voltwatch.monitor.grid import DAY_S
 from voltwatch.monitor.outbox import Outbox
-from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, Counts, Roster
+from voltwatch.monitor.position import NEVER
+from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, Roster
 
 _FAULTS = {
     "stuck": "repeats one value",
@@ -53,18 +50,25 @@ class Notices:
         if faults != troubles.set_aside:
             troubles.faulty_s.update(dict.fromkeys(troubles.set_aside, time_s))
             for meter in sorted(faults.keys() - troubles.set_aside.keys()):
-                self._fault(time_s, meter, faults[meter], "It is set aside until it is well.")
+                if self._is_new_fault(meter, time_s, time_s):
+                    what = _FAULTS.get(faults[meter], "is at fault")
+                    message = f"Meter {meter} {what}. It is set aside until it is well."
+                    self._tell("meter_fault", time_s, message, [meter], faults[meter])
             troubles.set_aside = faults
 
-    def early(self, time_s: int, columns: list[int]) -> None:
-        for meter in sorted(self._roster.names[column] for column in columns):
-            self._fault(time_s, meter, "clock", "Its readings stamped far ahead of the feeder's are dropped.")
+    def wild_clocks(self, time_s: int, through_s: int, columns: list[int]) -> None:
+        """Of an upload that takes the feeder from `time_s` on to `through_s`."""
+        names = sorted({self._roster.names[column] for column in columns})
+        if meters := [meter for meter in names if self._is_new_fault(meter, time_s, through_s)]:
+            who = f"Meter {meters[0]} has" if len(meters) == 1 else f"{len(meters)} meters have"
+            message = f"{who} a wrong clock. Readings stamped far from the feeder's time are dropped."
+            self._tell("meter_fault", time_s, message, meters, "clock")
 
-    def late(self, time_s: int, columns: list[int], suggested_s: int | None) -> None:
+    def late(self, time_s: int, through_s: int, columns: list[int], suggested_s: int | None) -> None:
         if time_s > self.troubles.late_s + DAY_S and suggested_s is not None:
             message = f"Readings came too late to be used. A lateness of {suggested_s} s would let them in."
             self._tell("late_readings", time_s, message, [self._roster.names[column] for column in columns])
-        self.troubles.late_s = time_s
+        self.troubles.late_s = through_s
 
     def last_gasp(self, time_s: int, meter: str) -> None:
         self._tell("last_gasp", time_s, f"Meter {meter} has lost its supply; no other has said so.", [meter])
@@ -75,30 +79,32 @@ class Notices:
         self.troubles.blind |= explained
         self._blind(time_s, "no_readings", "The feeder's readings have stopped.")
 
-    def reporting(self, time_s: int, columns: Ints, missed: Counts, dark: Callable[[], set[str]]) -> None:
-        """Judge a frame's silence. `missed` belongs to the watched `columns`; `dark` names the excused."""
-        troubles, watched = self.troubles, len(columns)
-        patchy_from, silent_from = max(3, watched // 10), max(2, watched // 20)
-        missing = int(np.count_nonzero(missed))
-        if missing >= min(silent_from, watched // 2) and (excused := dark()):
-            lit = np.array([self._roster.names[column] not in excused for column in columns], bool)
-            columns, missed = columns[lit], missed[lit]
-            watched, missing = len(columns), int(np.count_nonzero(missed))
+    def reporting(self, time_s: int, watched: int, present: int, dark: Callable[[], set[str]]) -> None:
+        """Judge a frame's silence, from sets of meters as bits. `dark` names those whose silence is known."""
+        troubles, roster, count = self.troubles, self._roster, watched.bit_count()
+        patchy_from, silent_from = max(3, count // 10), max(2, count // 20)
+        if (watched & ~present).bit_count() >= min(silent_from, count // 2) and (excused := dark()):
+            watched &= ~roster.bits_of(excused)
+            count = watched.bit_count()
+        absent = watched & ~present
+        unusable = missing = absent.bit_count()
+        if 2 * (missing + len(troubles.set_aside)) > count:
+            unusable = (absent | watched & roster.bits_of(troubles.set_aside)).bit_count()
 
-        troubles.thin = troubles.thin + 1 if 2 * missing > watched else 0
+        troubles.thin = troubles.thin + 1 if 2 * unusable > count else 0
         if troubles.thin >= _THIN_FRAMES:
-            self._blind(time_s, "too_few", f"Only {watched - missing} of {watched} meters are reporting.")
+            self._blind(time_s, "too_few", f"Only {count - unusable} of {count} meters give usable readings.")
             return
         troubles.blind &= troubles.thin > 0 or time_s <= troubles.stopped_s
         troubles.patchy = troubles.patchy + 1 if missing >= patchy_from else 0
-        silent = int(np.count_nonzero(missed >= SILENT_AFTER_FRAMES)) if missing >= silent_from else 0
-        if troubles.patchy < _PATCHY_FRAMES and silent < silent_from:
+        silent = absent & ~roster.heard_within(SILENT_AFTER_FRAMES) if missing >= silent_from else 0
+        if troubles.patchy < _PATCHY_FRAMES and silent.bit_count() < silent_from:
             troubles.clear = min(troubles.clear + 1, _CLEAR_FRAMES)
             return
         if troubles.clear == _CLEAR_FRAMES:
-            quiet = columns[missed >= (SILENT_AFTER_FRAMES if troubles.patchy < _PATCHY_FRAMES else 1)]
-            message = f"{len(quiet)} of {watched} meters are not reporting, with no sign of a supply loss."
-            self._tell("communications", time_s, message, [self._roster.names[column] for column in quiet])
+            quiet = roster.named(silent if troubles.patchy < _PATCHY_FRAMES else absent)
+            message = f"{len(quiet)} of {count} meters are not reporting, with no sign of a supply loss."
+            self._tell("communications", time_s, message, quiet)
         troubles.clear = 0
 
     def forget(self, time_s: int) -> None:
@@ -112,18 +118,14 @@ class Notices:
             self._tell("blind", time_s, f"{message} An outage would not be seen.", (), reason)
         self.troubles.blind, self.troubles.clear = True, 0
 
-    def _fault(self, time_s: int, meter: str, reason: str, outcome: str) -> None:
-        troubles = self.troubles
-        if meter not in troubles.set_aside and time_s - troubles.faulty_s.get(meter, NEVER) > DAY_S:
-            troubles.newest_fault_s = time_s
-            self._tell(
-                "meter_fault",
-                time_s,
-                f"Meter {meter} {_FAULTS.get(reason, 'is at fault')}. {outcome}",
-                [meter],
-                reason,
-            )
-        troubles.faulty_s[meter] = time_s
+    def _is_new_fault(self, meter: str, time_s: int, through_s: int) -> bool:
+        """Notes that the meter is at fault over this span."""
+        troubles, last_s = self.troubles, self.troubles.faulty_s.get(meter, NEVER)
+        troubles.faulty_s[meter] = max(through_s, last_s)
+        if meter in troubles.set_aside or time_s - last_s <= DAY_S:
+            return False
+        troubles.newest_fault_s = time_s
+        return True
 
     def _tell(
         self, kind: str, time_s: int, message: str, meters: Iterable[str], reason: str | None = None

@@ -1,6 +1,8 @@
-"""A frame that is still taking readings."""
+"""The frames that are still taking readings."""
 
 import struct
+from bisect import bisect_right, insort
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -8,12 +10,13 @@ from voltwatch.detection.interface import Floats
 from voltwatch.monitor.roster import Roster
 from voltwatch.monitor.samples import Samples, cell_means
 
+_PART = "open/"
 _MOST_PIECES = 256
 _HEAD = struct.Struct("<dQ")
 
 
 class OpenFrame:
-    __slots__ = ("_packed", "_pieces", "present", "since_s")
+    __slots__ = ("_packed", "_pieces", "_tidy", "present", "since_s")
 
     def __init__(self, since_s: float) -> None:
         self.since_s = since_s
@@ -21,6 +24,7 @@ class OpenFrame:
         self.present = 0
         """The meters that have a reading in it, as bits."""
         self._pieces: list[Samples] = []
+        self._tidy = False
         self._packed: bytes | None = None
 
     @classmethod
@@ -49,7 +53,7 @@ class OpenFrame:
     def add(self, samples: Samples, roster: Roster) -> None:
         self._pieces.append(samples)
         self.present |= roster.bits(samples.column)
-        self._packed = None
+        self._packed, self._tidy = None, False
         if len(self._pieces) > _MOST_PIECES:
             self.samples()
 
@@ -59,11 +63,11 @@ class OpenFrame:
 
     def samples(self) -> Samples:
         """One value for each meter and stamp."""
-        samples = Samples.join(self._pieces)
-        if samples.size > self.present.bit_count():
-            samples = samples.corrected()
-        self._pieces = [samples]
-        return samples
+        if not self._tidy:
+            samples = Samples.join(self._pieces)
+            self._pieces = [samples.corrected() if samples.size > self.present.bit_count() else samples]
+            self._tidy = True
+        return self._pieces[0]
 
     def volts(self, width: int) -> tuple[Floats, bool]:
         """A value for each column, and whether any is the mean of several readings."""
@@ -74,3 +78,48 @@ class OpenFrame:
         volts.fill(np.nan)
         volts[samples.column] = samples.volts
         return volts, False
+
+
+class OpenFrames:
+    def __init__(self, roster: Roster) -> None:
+        self.at: dict[int, OpenFrame] = {}
+        self.times: list[int] = []
+        """Rising."""
+        self._roster = roster
+
+    def pack(self) -> dict[str, bytes]:
+        return {f"{_PART}{time_s}": frame.pack(time_s) for time_s, frame in self.at.items()}
+
+    def unpack(self, parts: Mapping[str, bytes]) -> None:
+        for name, packed in parts.items():
+            if name.startswith(_PART):
+                time_s = int(name.removeprefix(_PART))
+                self.at[time_s] = OpenFrame.unpack(packed, time_s, self._roster)
+        self.times = sorted(self.at)
+
+    def place(self, groups: Iterable[tuple[int, Samples]], received_s: float) -> list[int]:
+        """Add each group to the frame of its time. Gives the times of the frames that this opened."""
+        opened = []
+        for time_s, samples in groups:
+            if time_s not in self.at:
+                self.at[time_s] = OpenFrame(received_s)
+                insort(self.times, time_s)
+                opened.append(time_s)
+            self.at[time_s].add(samples, self._roster)
+        return opened
+
+    def count_through(self, time_s: int) -> int:
+        return bisect_right(self.times, time_s)
+
+    def between(self, after_s: int, through_s: int) -> list[int]:
+        return self.times[bisect_right(self.times, after_s) : bisect_right(self.times, through_s)]
+
+    def pop_first(self) -> tuple[int, OpenFrame]:
+        time_s = self.times.pop(0)
+        return time_s, self.at.pop(time_s)
+
+    def drop(self, which: slice) -> Samples:
+        """Take out these frames, counted from the oldest, and give their readings."""
+        dropped = Samples.join([self.at.pop(time_s).samples() for time_s in self.times[which]])
+        del self.times[which]
+        return dropped

@@ -62,7 +62,7 @@ class Roster:
         self.missed[columns[self.missed[columns] >= NEVER_HEARD]] = 0
         self._heard_within.clear()
 
-    def note_frame(self, heard: Bools) -> None:
+    def note_frame(self, heard: Ints) -> None:
         self.missed += _ONE
         self.missed[heard] = 0
         self._heard_within.clear()
@@ -77,6 +77,13 @@ class Roster:
         mask = np.zeros(len(self.names), bool)
         mask[columns] = True
         return as_bits(mask)
+
+    def bits_of(self, names: Iterable[str]) -> int:
+        return self.bits(np.array([self._column[name] for name in names if name in self._column], np.int64))
+
+    def named(self, bits: int) -> list[str]:
+        flags = bits.to_bytes(len(self.names), "little")
+        return [name for name, flag in zip(self.names, flags, strict=True) if flag]
 
     def channels(self, meter: str) -> list[int]:
         """The columns of a meter: its own, or one for each of its phases."""

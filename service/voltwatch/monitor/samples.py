@@ -51,8 +51,9 @@ class Samples(NamedTuple):
         order = np.argsort(keys, kind="stable")
         keys, ordered = keys[order], self.take(order)
         bounds = [0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), self.size] if self.size else []
-        for start, stop in pairwise(bounds):
-            yield int(keys[start]), ordered.take(slice(start, stop))
+        column, time_s, volts = ordered
+        for key, (start, stop) in zip(keys[bounds[:-1]].tolist(), pairwise(bounds), strict=True):
+            yield key, Samples(column[start:stop], time_s[start:stop], volts[start:stop])
 
 
 def cell_means(cell: Ints, volts: Floats, cells: int) -> Floats:

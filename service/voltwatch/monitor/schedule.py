@@ -1,23 +1,17 @@
 """When a baseline is fitted, and from which stretch of time."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 from voltwatch.model.status import Learning
-from voltwatch.monitor.fitting import retention_s
-from voltwatch.monitor.framing import NEVER
+from voltwatch.monitor.fitting import JOIN_AFTER_S, frames_to_learn, retention_s
 from voltwatch.monitor.grid import DAY_S, Grid
+from voltwatch.monitor.position import NEVER
 
 _LEARN_S = 7 * DAY_S
 _RELEARN_S = 3 * DAY_S
-_REFIT_S = 7 * DAY_S
-_FEWEST_FRAMES, _MOST_FRAMES = 192, 10_080
+_REFIT_S = 30 * DAY_S
+"""A fit costs as much as weeks of frames, and the detector follows slow drift by itself in between."""
 _CALM_FRAMES = 8
-
-
-@lru_cache
-def _frames(span_s: int, grid: Grid) -> int:
-    return min(max(grid.frames_in(span_s), _FEWEST_FRAMES), _MOST_FRAMES)
 
 
 @dataclass
@@ -36,19 +30,31 @@ class Schedule:
     history_at_s: float | None = None
     """The clock at a piece of history that may not be the last."""
     problem: str | None = None
+    outgrown: int = 0
+    """Frames in which the feeder's meters were not the baseline's."""
 
-    def note_frame(self, usable: bool, calm: bool) -> None:
+    def note_frame(self, usable: bool, calm: bool, newcomers: bool) -> None:
         self.frames += usable
+        self.outgrown += newcomers
         self.calm = min(self.calm + 1, _CALM_FRAMES) if calm else 0
 
+    def meters_left(self, grid: Grid) -> None:
+        self.outgrown += frames_to_learn(JOIN_AFTER_S, grid.interval_s)
+
     def needed(self, grid: Grid, baseline_frames: int | None) -> int:
+        return max(self._wanted(grid.interval_s, baseline_frames), self.retry_frames)
+
+    def _wanted(self, interval_s: int, baseline_frames: int | None) -> int:
         if self.relearn_from_s is not None:
-            frames = _frames(_RELEARN_S, grid)
-        elif baseline_frames is None:
-            frames = _frames(_LEARN_S, grid)
-        else:  # A short baseline is worth fitting again as soon as there is twice as much to fit it from.
-            frames = min(_frames(_REFIT_S, grid), baseline_frames)
-        return max(frames, self.retry_frames)
+            return frames_to_learn(_RELEARN_S, interval_s)
+        if baseline_frames is None:
+            return frames_to_learn(_LEARN_S, interval_s)
+        if self.outgrown and self.outgrown >= (frames := frames_to_learn(JOIN_AFTER_S, interval_s)):
+            return min(frames, baseline_frames)
+        # A short baseline is worth fitting again as soon as there is twice as much to fit it from.
+        if 2 * baseline_frames * interval_s <= retention_s(interval_s):
+            return baseline_frames
+        return max(_REFIT_S // interval_s, frames_to_learn(_REFIT_S, interval_s))
 
     def is_due(self, grid: Grid, baseline_frames: int | None) -> bool:
         return self.calm == _CALM_FRAMES and self.frames >= self.needed(grid, baseline_frames)
@@ -62,8 +68,8 @@ class Schedule:
         if baseline_frames is None or self.forced_through_s is not None:
             return 2
         if self.relearn_from_s is not None:
-            return _frames(_RELEARN_S, grid) * 2 // 3
-        return min(baseline_frames, _frames(_LEARN_S, grid) * 3 // 4)
+            return frames_to_learn(_RELEARN_S, grid.interval_s) * 2 // 3
+        return min(baseline_frames, frames_to_learn(_LEARN_S, grid.interval_s) * 3 // 4)
 
     def history_arrived(self, through_s: int) -> None:
         self.forced_through_s = through_s
@@ -75,7 +81,7 @@ class Schedule:
         self.frames, self.retry_frames = max(0, now_s - self.normal_from_s) // grid.interval_s, 0
 
     def fitted(self) -> None:
-        self.frames = self.retry_frames = 0
+        self.frames = self.retry_frames = self.outgrown = 0
         self.relearn_from_s = self.forced_through_s = self.problem = None
 
     def failed(self, problem: str, grid: Grid, frames_found: int | None) -> None:

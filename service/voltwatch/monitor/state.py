@@ -25,7 +25,8 @@ class Latest:
 
     log_ratio: float | None = None
     log_threshold: float | None = None
-    share: float | None = None
+    heard: int | None = None
+    """How many meters it held."""
 
 
 class State:

@@ -4,7 +4,7 @@ import numpy as np
 
 from voltwatch.model.events import stamp
 from voltwatch.model.status import FeederState, FeederStatus
-from voltwatch.monitor.framing import NEVER
+from voltwatch.monitor.position import NEVER
 from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, left_after_frames
 from voltwatch.monitor.state import State
 
@@ -16,7 +16,7 @@ def status_of(feeder: str, state: State) -> FeederStatus:
     if intake.position.done_s != NEVER and framer is not None:
         meters = int(np.count_nonzero(missed < left_after_frames(framer.grid.interval_s)))
         heard = int(np.count_nonzero(missed < SILENT_AFTER_FRAMES))
-    open_alarms = len(state.alarms.open)
+    open_alarms, in_frame = len(state.alarms.open), state.latest.heard
     return FeederStatus(
         feeder=feeder,
         state=_worst(state, open_alarms),
@@ -27,7 +27,7 @@ def status_of(feeder: str, state: State) -> FeederStatus:
         meters=meters,
         meters_silent=meters - heard,
         meters_set_aside=len(state.notices.troubles.set_aside),
-        reporting_share=state.latest.share,
+        reporting_share=None if in_frame is None else round(in_frame / max(meters, 1), 4),
         interval_s=framer.grid.interval_s if framer else state.settings.interval_s,
         lateness_s=framer.lateness_s if framer else state.settings.lateness_s,
         suggested_lateness_s=intake.suggested_lateness_s,

@@ -2,13 +2,12 @@
 
 import math
 
-import numpy as np
-
-from voltwatch.detection.interface import Bools, Ints
+from voltwatch.detection.interface import Bools
 from voltwatch.monitor.baseline import Outage, finite
 from voltwatch.monitor.fitting import retention_s
-from voltwatch.monitor.framing import NEVER, Frame, Framer
+from voltwatch.monitor.framing import Frame, Framer
 from voltwatch.monitor.grid import DAY_S, Grid
+from voltwatch.monitor.position import NEVER
 from voltwatch.monitor.roster import NEVER_HEARD, left_after_frames
 from voltwatch.monitor.state import State
 from voltwatch.monitor.supply import Supply
@@ -17,16 +16,11 @@ _SETTLING_FRAMES = 48
 """A refit waits this long after a meter fault begins, so that the fit can see it for what it is."""
 
 
-def blind_after_s(framer: Framer) -> int:
-    """How long a feeder may send nothing before it is blind."""
-    return max(framer.lateness_s + 3 * framer.grid.interval_s, 60)
-
-
 def take_frame(state: State, framer: Framer) -> None:
     grid, previous_s = framer.grid, framer.position.done_s
     frame = framer.pop()
     time_s = frame.time_s
-    if previous_s != NEVER and time_s - previous_s > blind_after_s(framer):
+    if previous_s != NEVER and time_s - previous_s > framer.blind_after_s:
         nothing_heard(state, previous_s)
     gasped = state.power.gasped_in(frame, grid) if state.power.spans else None
 
@@ -35,12 +29,17 @@ def take_frame(state: State, framer: Framer) -> None:
         state.alarms.review(time_s, outages, _threshold(state), grid.interval_s)
         if (since_s := state.alarms.accept_lasting_change(time_s)) is not None:
             state.schedule.relearn(since_s, time_s, grid)
-    heard = _note_silence(state, frame, grid.interval_s)
-    state.schedule.note_frame(usable=heard >= 2, calm=_is_calm(state, time_s, grid, scores))
+    state.latest.heard = heard = frame.present.bit_count()
+    if (
+        heard > 1 or time_s > framer.position.history_s
+    ):  # Else it is one slow clock's, and tells of no silence.
+        state.notices.reporting(time_s, _watched(state, grid), frame.present, lambda: _known_dark(state))
+    newcomers = state.baseline is not None and frame.present & ~state.baseline.bits != 0
+    state.schedule.note_frame(heard > 1, _is_calm(state, time_s, grid, scores), newcomers)
     state.intake.retain(frame, grid, scores)
     state.outbox.output.frames += 1
     if time_s // DAY_S != previous_s // DAY_S:
-        _forget(state, time_s, grid.interval_s)
+        _begin_day(state, time_s, grid)
 
 
 def nothing_heard(state: State, time_s: int) -> None:
@@ -73,9 +72,11 @@ def _judge(state: State, frame: Frame, gasped: Bools | None) -> tuple[list[Outag
     view = baseline.judge(frame.time_s, frame.volts, gasped)
     scores = finite(view.log_ratio), finite(view.log_threshold)
     state.latest.log_ratio, state.latest.log_threshold = scores
-    state.notices.meter_faults(frame.time_s, {baseline.meters[meter]: fault for meter, fault in view.faults})
+    if view.faults or state.notices.troubles.set_aside:
+        faults: dict[str, str] = {baseline.meters[meter]: fault for meter, fault in view.faults}
+        state.notices.meter_faults(frame.time_s, faults)
     state.outbox.output.pgd_steps += int(view.pgd_steps)
-    return [baseline.name(finding) for finding in view.findings], scores
+    return baseline.outages(view.findings), scores
 
 
 def _threshold(state: State) -> float:
@@ -112,26 +113,23 @@ def _is_calm(state: State, time_s: int, grid: Grid, scores: tuple[float, float])
     return state.schedule.frames > state.schedule.needed(grid, state.baseline_frames) + 2 * _SETTLING_FRAMES
 
 
-def _note_silence(state: State, frame: Frame, interval_s: int) -> int:
-    """Gives the number of meters in the frame."""
-    missed = state.roster.missed
-    columns: Ints = (missed < left_after_frames(interval_s)).nonzero()[0]
-    heard = int(np.count_nonzero(frame.heard))
-    state.latest.share = round(heard / len(columns), 4)
+def _watched(state: State, grid: Grid) -> int:
+    """The meters that ought to report, as bits."""
     if state.baseline is not None:
-        columns = state.baseline.columns
-    state.notices.reporting(frame.time_s, columns, missed.take(columns), lambda: _known_dark(state))
-    return heard
+        return state.baseline.bits
+    return state.roster.heard_within(left_after_frames(grid.interval_s))
 
 
 def _known_dark(state: State) -> set[str]:
     if not state.alarms.lasting and not state.power.spans:
         return set()
-    return state.alarms.without_supply() | state.roster.channel_names(state.power.off_since())
+    return state.alarms.book.without_supply() | state.roster.channel_names(state.power.off_since())
 
 
-def _forget(state: State, time_s: int, interval_s: int) -> None:
-    keep_from_s = time_s - retention_s(interval_s)
+def _begin_day(state: State, time_s: int, grid: Grid) -> None:
+    if _watched(state, grid) & ~state.roster.heard_within(left_after_frames(grid.interval_s)):
+        state.schedule.meters_left(grid)
+    keep_from_s = time_s - retention_s(grid.interval_s)
     state.outbox.output.keep_from_s = keep_from_s
     state.alarms.forget(keep_from_s)
     state.notices.forget(time_s)
