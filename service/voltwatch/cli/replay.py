@@ -6,11 +6,10 @@ from typing import Annotated
 
 import typer
 from pydantic import ValidationError
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from voltwatch.cli.reading import read_file, with_read_options
-from voltwatch.cli.replay_table import print_summary
+from voltwatch.cli.reading import read_remarked, with_read_options
+from voltwatch.cli.replay_checks import check_files, check_result
+from voltwatch.cli.replay_progress import progress_bar
 from voltwatch.formats import ReadOptions, read_topology
 from voltwatch.model.errors import InputError
 from voltwatch.model.events import Event
@@ -18,10 +17,13 @@ from voltwatch.model.names import feeder_name
 from voltwatch.model.readings import Batch, Readings
 from voltwatch.model.settings import DetectorName, FeederSettings
 from voltwatch.model.status import FeederStatus
-from voltwatch.model.topology import Topology
 from voltwatch.monitor.replay import Replay
+from voltwatch.report.backtest import backtest_of
+from voltwatch.report.document import check_destination, write_report
+from voltwatch.report.quality import file_quality
 
 _UNNAMED_FEEDER = "replay"
+_DEFAULTS = FeederSettings()
 _FLAGS = {"interval_s": "interval", "lateness_s": "lateness"}
 
 
@@ -40,8 +42,10 @@ def command(
     ] = None,
     false_alarms_per_year: Annotated[
         float, typer.Option(help="The budget of false alarms.")
-    ] = FeederSettings().false_alarms_per_year,
-    detector: Annotated[DetectorName, typer.Option(help="The detector.")] = "voltwatch",
+    ] = _DEFAULTS.false_alarms_per_year,
+    detector: Annotated[DetectorName, typer.Option(help="The detector.")] = _DEFAULTS.detector,
+    alpha: Annotated[float, typer.Option(help="α in the threshold B = (1 − α)/(ρα).")] = _DEFAULTS.alpha,
+    rho: Annotated[float, typer.Option(help="ρ, the prior chance of an outage in a frame.")] = _DEFAULTS.rho,
     interval: Annotated[
         int | None, typer.Option(metavar="SECONDS", help="Time between frames; inferred if not given.")
     ] = None,
@@ -50,26 +54,45 @@ def command(
     ] = None,
     without: Annotated[list[str] | None, typer.Option(hidden=True)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only events, one a line.")] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html", dir_okay=False, help="Also write a self-contained backtest report."
+        ),
+    ] = None,
     options: ReadOptions,
 ) -> None:
     """Show what the service would have raised on recorded readings."""
     settings = _settings(
         detector=detector,
         false_alarms_per_year=false_alarms_per_year,
+        alpha=alpha,
+        rho=rho,
         interval_s=interval,
         lateness_s=lateness,
     )
     feeder = None if feeder is None else feeder_name(feeder)
+    if report is not None:
+        check_destination(report, (live, history, topology, meters))
     sources = [path for path in (topology, meters) if path is not None]
     wiring = read_topology(*sources, options=options) if sources else None
-    past = None if history is None else read_file(history, options, feeder).readings
-    batch = read_file(live, options, feeder, known_meters=past.meters if past else ())
-    _check_meters(past, batch.readings, wiring)
+    of_history = None if history is None else read_remarked(history, options, feeder)
+    past = None if of_history is None else of_history[0].readings
+    batch, upload = read_remarked(live, options, feeder, known_meters=past.meters if past else ())
+    check_files(past, batch.readings, wiring)
 
     replay = Replay(feeder or _UNNAMED_FEEDER, settings, wiring, frozenset(without or ()))
     _run(replay, past, batch, as_json)
-    _warn_of_gaps(replay.status())
+    check_result(replay.status())
+    if report is not None:
+        past_quality = file_quality(history.name, *of_history) if history and of_history else None
+        live_quality = file_quality(live.name, batch, upload)
+        write_report(
+            report, backtest_of(replay, settings, wiring, past_quality, live_quality, options.timezone)
+        )
     if not as_json:
+        from voltwatch.cli.replay_table import print_summary  # Keeps rich out of the start-up of --json.
+
         print_summary(replay, options.timezone)
 
 
@@ -82,29 +105,14 @@ def _settings(**values: object) -> FeederSettings:
         raise InputError(f"--{_FLAGS.get(name, name).replace('_', '-')}: {first['msg'].lower()}") from None
 
 
-def _check_meters(past: Readings | None, live: Readings, wiring: Topology | None) -> None:
-    if past is not None and len(live) and set(past.meters).isdisjoint(live.meters):
-        raise InputError("the history and the live readings have no meter in common")
-    if wiring is not None and wiring.branches and not wiring.meters:
-        _warn("the topology places no meter, so it cannot be used; give --meters too")
-
-
 def _run(replay: Replay, past: Readings | None, batch: Batch, as_json: bool) -> None:
-    stamps = batch.readings.time_s
-    first_s, last_s = (int(stamps.min()), int(stamps.max())) if len(stamps) else (0, 0)
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    # Events on the same terminal would be drawn over by the bar.
-    hidden = not console.is_terminal or (as_json and sys.stdout.isatty())
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=hidden) as bar:
-        task = bar.add_task("Fitting the baseline", total=None)
+    with progress_bar(batch.readings, printing_events=as_json) as move_bar:
 
         def show(events: list[Event], status: FeederStatus) -> None:
-            if as_json:
+            if as_json and events:
                 sys.stdout.buffer.writelines(event.model_dump_json().encode() + b"\n" for event in events)
-            if status.processed_through is not None:
-                done_s = status.processed_through.timestamp() - first_s
-                bar.update(task, description="Replaying", completed=done_s, total=max(last_s - first_s, 1))
+                sys.stdout.buffer.flush()
+            move_bar(status)
 
         replay.observer = show
         if past is not None:
@@ -115,16 +123,3 @@ def _run(replay: Replay, past: Readings | None, batch: Batch, as_json: bool) -> 
                     "Give a longer history, or leave out --history to learn from the live readings"
                 )
         replay.live(batch)
-
-
-def _warn_of_gaps(status: FeederStatus) -> None:
-    """Whatever makes "no alarms" mean less than it seems to."""
-    if status.baseline is None:
-        reason = status.problem or "the readings ended while the baseline was still being learned"
-        _warn(f"no frame was judged: {reason}; give past readings with --history")
-    if status.early_readings:
-        _warn(f"{status.early_readings:,} readings were stamped far ahead of the rest, and were left out")
-
-
-def _warn(message: str) -> None:
-    print(f"voltwatch: warning: {message}", file=sys.stderr)

@@ -45,7 +45,7 @@ def _table(alarms: list[Alarm], zone: tzinfo) -> Table:
     for heading in ("Raised", "Resolved", "What"):
         table.add_column(heading, no_wrap=True)
     table.add_column("Branch", overflow="fold")
-    for heading in ("Sure", "Meters"):
+    for heading in ("Confidence", "Meters"):
         table.add_column(heading, justify="right", no_wrap=True)
     for alarm in alarms:
         branches = alarm.branches[: alarm.lines]
