@@ -5,8 +5,10 @@ import openpyxl
 import pytest
 
 from voltwatch.model.errors import InputError
+from voltwatch.study.simulator.demand import Conditions, draw_demand
 from voltwatch.study.simulator.gridfiles import read_grid
 from voltwatch.study.simulator.loadfiles import read_loads
+from voltwatch.study.simulator.recording import simulate
 
 BUSES = "bus,load_mw\n0,0\n1,0.25\n2,0.5\n3,0.125\n"
 BRANCHES = """from_bus,to_bus,r_pu,x_pu,kind
@@ -103,6 +105,28 @@ def test_a_matpower_case_is_brought_onto_one_mva_with_its_supply_first(tmp_path,
     assert grid.branch("8-7") == 1
 
 
+def test_a_generator_in_service_lowers_its_buss_demand_by_a_steady_amount(tmp_path):
+    plants = "[8 0.2 0 0 0 1 100 1 9 0; 9 5 0 0 0 1 100 0 9 0; 5 7 0"
+    plain, fed = (
+        read_grid(written(tmp_path, "small.m", CASE.replace("[5 0 0", to))) for to in ("[5 0 0", plants)
+    )
+    before, after = (
+        draw_demand(grid, 96, Conditions(), np.random.default_rng(0)).p_mw for grid in (plain, fed)
+    )
+    np.testing.assert_allclose(before - after, [[0, 0, 0.35 * 0.2, 0]] * 96, atol=1e-12)
+
+
+def test_a_case_that_needs_generators_to_hold_its_voltages_is_not_simulated(tmp_path):
+    grid = read_grid(written(tmp_path, "small.m", CASE.replace("0, 0.3, 1", "0, 6, 1")))
+    with pytest.raises(InputError, match="no working feeder"):
+        simulate(grid, 4)
+
+
+def test_a_case_may_write_its_numbers_as_quotients(tmp_path):
+    text = CASE.replace("baseMVA = 10", "baseMVA = 30/3").replace("0.125", "0.25/sqrt(4)")
+    assert_is_the_small_grid(read_grid(written(tmp_path, "small.m", text)))
+
+
 def test_a_case_that_lists_ohms_and_kilowatts_is_converted_as_its_code_says(tmp_path):
     code = """Vbase = mpc.bus(1, BASE_KV) * 1e3;  Sbase = mpc.baseMVA * 1e6;
     mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);
@@ -117,7 +141,7 @@ def test_a_case_that_lists_ohms_and_kilowatts_is_converted_as_its_code_says(tmp_
         (CASE + "mpc.branch(:, BR_R) = 2 * mpc.branch(:, BR_R);", "savecase"),
         (CASE.replace("5 3 0", "5 1 0"), "no reference bus"),
         (CASE.replace("8 9 0.7", "8 4 0.7"), "bus 4, which is not in mpc.bus"),
-        (CASE.replace("[5 0 0", "[8 2 0"), "generator at bus 8"),
+        (CASE.replace("0.98 0 1", "0.98 30 1"), "phase shifts"),
         (CASE.replace("0.3 0.4", "0.3"), "row 2 of mpc.branch has 12 columns"),
         ("not a case", "MATPOWER case"),
     ],
@@ -135,6 +159,13 @@ def test_loads_read_the_same_however_they_were_saved(tmp_path, form):
     assert loads.kw.tolist() == [[row + 0.5, -0.25] for row in range(96)]
 
 
+def test_units_row_numbers_and_remarks_are_not_taken_for_loads(tmp_path):
+    text = "No,a,b,Remarks\n-,kW,[kW],\n" + "".join(f"{row + 1},{row}.5,2,seen\n" for row in range(96))
+    assert read_loads(written(tmp_path, "loads.csv", text)).kw.tolist() == [
+        [row + 0.5, 2] for row in range(96)
+    ]
+
+
 def test_timed_loads_are_sorted_bridged_and_cut_to_whole_days(tmp_path):
     rows = [
         f"2025-01-{1 + hour // 24:02} {hour % 24:02}:00,{hour},,1" for hour in range(20, 60) if hour != 30
@@ -149,7 +180,8 @@ def test_timed_loads_are_sorted_bridged_and_cut_to_whole_days(tmp_path):
     [
         ("a,b\n1,2\n", "at least one day"),
         ("1.5,2.5\n" * 96, "needs a header"),
-        ("a,b\n" + "1,x\n" * 96, "row 2, column 'b'"),
+        ("a,b\n1,x\n" + "1,2\n" * 96, "row 2, column 'b'"),
+        ("time,a,b\n01/02/2025 00:00,1,2\n02/01/2025 00:00,1,2\n", "write 2025-01-31"),
         ("meter,time,kw\n" + "7,2025-01-01 00:00,1\n" * 96, "a column of its own"),
     ],
 )

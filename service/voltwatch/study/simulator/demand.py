@@ -41,7 +41,7 @@ class Conditions:
 @dataclass(frozen=True, eq=False)
 class Demand:
     p_mw: Floats
-    """Net of solar and storage; a row for each sample and a column for each bus."""
+    """Net of plants, solar and storage; a row for each sample and a column for each bus."""
     q_mvar: Floats
     supply_pu: Floats
     solar_mw: Floats
@@ -64,6 +64,7 @@ def draw_demand(grid: Grid, samples: int, conditions: Conditions, rng: Generator
     solar_mw[sunny] = grid.load_mw[sunny] * solar_rng.uniform(0.5, 1.1, len(sunny))
     net_mw = p_mw[:, sunny] - solar_mw[sunny] * _sunshine(time_s, interval_s, len(sunny), solar_rng)
     p_mw[:, sunny] = _behind_batteries(net_mw, solar_mw[sunny], interval_s) if conditions.storage else net_mw
+    p_mw -= MEAN_OVER_NOMINAL * grid.plant_mw
 
     swing = 0.85 * wander(supply_rng, (samples,), interval_s, 2 * HOUR_S)
     swing += 0.75 * np.cos(2 * np.pi * (time_s / DAY_S - 3 / 24))

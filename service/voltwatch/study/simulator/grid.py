@@ -21,6 +21,8 @@ class Grid:
     buses: tuple[str, ...]
     load_mw: Floats
     """Each bus's nominal load."""
+    plant_mw: Floats
+    """Each bus's steady generation at that load."""
     shunt_pu: Floats
     """Each bus's susceptance to earth."""
     ends: Ints
@@ -83,10 +85,11 @@ class Grid:
 
 
 def plain_grid(load_mw: Floats, ends: Ints, impedance_pu: np.ndarray, tie: Bools, transformer: Bools) -> Grid:
-    """A grid with numbered buses, no shunts and no off-nominal ratios; impedances are complex."""
+    """A grid with numbered buses, no plants, no shunts and no off-nominal ratios; impedances are complex."""
     return Grid(
         buses=tuple(map(str, range(len(load_mw)))),
         load_mw=load_mw,
+        plant_mw=np.zeros(len(load_mw)),
         shunt_pu=np.zeros(len(load_mw)),
         ends=ends,
         r_pu=impedance_pu.real.copy(),

@@ -12,13 +12,12 @@ from voltwatch.detection.interface import Floats
 from voltwatch.formats.labels import name_in
 from voltwatch.formats.source import load
 from voltwatch.formats.table import Row
-from voltwatch.formats.text import decode
 from voltwatch.formats.vocabulary import squashed
 from voltwatch.model.errors import InputError, shown
 from voltwatch.model.limits import FILE_LIMITS
 from voltwatch.study.simulator.grid import Grid, plain_grid
 from voltwatch.study.simulator.matpower import parse_matpower
-from voltwatch.study.simulator.sheets import Sheet, naming, read_sheet
+from voltwatch.study.simulator.sheets import Sheet, naming, read_sheet, text_of
 
 _TABLE_NAME = re.compile(r"(.*)\.(buses|branches)\.(csv|tsv|txt|xlsx)(\.gz)?", re.IGNORECASE)
 _KINDS = {"": "line", "line": "line", "tie": "tie", "trafo": "trafo", "transformer": "trafo"}
@@ -29,7 +28,7 @@ def read_grid(path: Path) -> Grid:
     table = _TABLE_NAME.fullmatch(path.name)
     if path.is_file() and not table:
         with naming(path):
-            return _checked(parse_matpower(decode(load(path, FILE_LIMITS)).open().read()))
+            return _checked(parse_matpower(text_of(load(path, FILE_LIMITS)).open().read()))
     stem = table[1] if table else path.name
     named = [_TABLE_NAME.fullmatch(file.name) for file in sorted(path.parent.glob("*"), reverse=True)]
     files = {match[2].lower(): path.parent / match[0] for match in named if match and match[1] == stem}
@@ -101,9 +100,9 @@ def _checked(grid: Grid) -> Grid:
         raise InputError("a grid needs a supply, at least two more buses, and some load")
     if not all(
         np.isfinite(values).all()
-        for values in (grid.load_mw, grid.shunt_pu, grid.r_pu, grid.x_pu, grid.ratio)
+        for values in (grid.load_mw, grid.plant_mw, grid.shunt_pu, grid.r_pu, grid.x_pu, grid.ratio)
     ):
-        raise InputError("a load, shunt, impedance or ratio is not a finite number")
+        raise InputError("a load, generator, shunt, impedance or ratio is not a finite number")
     for fault, branches in (
         ("joins a bus to itself", grid.ends[:, 0] == grid.ends[:, 1]),
         ("has a negative resistance or ratio", (grid.r_pu < 0) | (grid.ratio < 0)),

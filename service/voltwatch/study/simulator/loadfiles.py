@@ -11,13 +11,15 @@ from voltwatch.formats.stamps import read_stamps
 from voltwatch.formats.table import Row
 from voltwatch.formats.upload import Remarks
 from voltwatch.formats.vocabulary import role_of
-from voltwatch.model.errors import InputError
+from voltwatch.model.errors import InputError, shown
 from voltwatch.study.simulator.households import DAY_S, HOUR_S, MeasuredLoads
 from voltwatch.study.simulator.sheets import Sheet, naming, read_sheet
 
 USUAL_INTERVAL_S = 900
 _NEEDS = "a header that names two or more households"
-_DECIMAL = re.compile(r"\s*-?\d*[.,]\d+\s*")
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+# A decimal number, or cells that were split at their decimal commas and not at their separator.
+_NOT_A_NAME = re.compile(r"\s*-?\d*[.,]\d+\s*|.*[;\t|].*")
 
 
 def read_loads(path: Path) -> MeasuredLoads:
@@ -28,8 +30,7 @@ def read_loads(path: Path) -> MeasuredLoads:
         if "meter" in roles and len(roles) <= 4 and "time" in roles:
             raise InputError("the table has a row for each reading; give each household a column of its own")
         clock = [column for role in ("date", "time") for column, found in enumerate(roles) if found == role]
-        # A column with no name is a row index, or empty.
-        homes = [column for column, name in enumerate(sheet.header) if name and column not in clock]
+        homes = [column for column in range(len(roles)) if column not in clock and _is_a_home(sheet, column)]
         kw = sheet.numbers(homes, lost_allowed=True)
         time_s = _times(sheet, clock[:2]) if clock else USUAL_INTERVAL_S * np.arange(len(kw))
         return _on_whole_days(time_s, kw[:, np.nansum(np.abs(kw), axis=0) > 0])
@@ -41,14 +42,23 @@ def _find_header(rows: Sequence[Row]) -> int | None:
     usual = max(2, int(np.median(filled[-20:] or [0])))
     for index, row in enumerate(rows):
         if filled[index] + (not row[0].strip()) >= usual:
-            return None if any(_DECIMAL.fullmatch(cell) for cell in row) else index
+            return None if any(_NOT_A_NAME.fullmatch(cell) for cell in row) else index
     return None
 
 
+def _is_a_home(sheet: Sheet, column: int) -> bool:
+    """Not so a column with no name, one of remarks, or one that numbers the rows."""
+    cells = sheet.column(column)
+    counts = any(all(cell == str(n) for n, cell in enumerate(cells, first)) for first in (0, 1))
+    return bool(sheet.header[column]) and not counts and any(_NUMBER.fullmatch(cell) for cell in cells)
+
+
 def _times(sheet: Sheet, columns: list[int]) -> Ints:
-    stamps = read_stamps(
-        [" ".join(row[column] for column in columns).strip() for row in sheet.rows], None, Remarks()
-    )
+    written = [" ".join(row[column] for column in columns).strip() for row in sheet.rows]
+    try:
+        stamps = read_stamps(written, None, Remarks())
+    except InputError as error:
+        raise InputError(f"times such as {shown(written[0])} are unclear; write 2025-01-31 18:00") from error
     if stamps.refused:
         index, reason = min(stamps.refused.items())
         raise InputError(f"row {sheet.row_numbers[index]}: {reason}")

@@ -1,6 +1,8 @@
 """Reads a MATPOWER case file. The file is a program: what it does beyond plain data is matched, never run."""
 
+import math
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,6 +21,7 @@ _OHMS = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
 _KILOWATTS = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
 _APPARENT = "mpc.bus(:PD)=mpc.bus(:PD)*pf"
 _REACTIVE = "mpc.bus(:QD)="
+_QUOTIENT = re.compile(r"([-+.\d]+)/(?:([1-9][.\d]*)|sqrt\(([1-9]\d*)\))")
 
 
 def parse_matpower(text: str) -> Grid:
@@ -36,7 +39,8 @@ def parse_matpower(text: str) -> Grid:
         raise InputError("mpc.bus lists a bus number twice")
     if unknown := set(branch[:, [_FROM, _TO]].ravel()) - set(bus[:, _BUS_I]):
         raise InputError(f"mpc.branch names bus {min(unknown):g}, which is not in mpc.bus")
-    _refuse_what_is_not_modelled(code, bus, branch)
+    if branch[:, _SHIFT].any():
+        raise InputError("the case has phase shifts, which the simulator does not model; set them to 0")
 
     kept = np.vstack([bus[supplies][:1], bus[~supplies & (bus[:, _BUS_TYPE] != _ISOLATED)]])
     number = dict.fromkeys(bus[supplies, _BUS_I], 0) | {name: n for n, name in enumerate(kept[:, _BUS_I])}
@@ -48,6 +52,7 @@ def parse_matpower(text: str) -> Grid:
     return Grid(
         buses=tuple(str(int(name)) for name in kept[:, _BUS_I]),
         load_mw=kept[:, _PD] + kept[:, _GS],
+        plant_mw=_plants(code, kept[:, _BUS_I]),
         shunt_pu=shunt_pu,
         ends=ends,
         r_pu=branch[:, _R] / base_mva,
@@ -58,13 +63,19 @@ def parse_matpower(text: str) -> Grid:
     )
 
 
+def _number(written: str) -> float:
+    """Cases in per-phase units write such numbers as 50/3 and 12/sqrt(3)."""
+    if quotient := _QUOTIENT.fullmatch(written):
+        return float(quotient[1]) / (float(quotient[2]) if quotient[2] else math.sqrt(float(quotient[3])))
+    return float(written)
+
+
 def _scalar(code: str, name: str) -> float:
-    found = re.search(
-        rf"\b{re.escape(name)}\s*=\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(?:;|$)", code, re.MULTILINE
-    )
-    if found is None or not float(found[1]):
-        raise InputError(f"{name} is not set to a positive number; is this a MATPOWER case of version 2?")
-    return float(found[1])
+    found = re.search(rf"\b{re.escape(name)}\s*=([^;\n]*)", code)
+    with suppress(ValueError):
+        if found and 0 < (value := _number("".join(found[1].split()))) < math.inf:
+            return value
+    raise InputError(f"{name} is not set to a positive number; is this a MATPOWER case of version 2?")
 
 
 def _matrix(code: str, name: str, columns: int) -> Floats:
@@ -78,7 +89,7 @@ def _matrix(code: str, name: str, columns: int) -> Floats:
         if len(cells) < columns or len(cells) != len(rows[0]):
             raise InputError(f"{where} has {len(cells)} columns, and needs {max(columns, len(rows[0]))}")
         try:
-            matrix[row] = [float(cell) for cell in cells[:columns]]
+            matrix[row] = [_number(cell) for cell in cells[:columns]]
         except ValueError as error:
             raise InputError(f"{where} holds something other than plain numbers: {error}") from error
     return matrix
@@ -100,14 +111,10 @@ def _convert_units(code: str, base_mva: float, bus: Floats, branch: Floats) -> N
             )
 
 
-def _refuse_what_is_not_modelled(code: str, bus: Floats, branch: Floats) -> None:
-    if branch[:, _SHIFT].any():
-        raise InputError("the case has phase shifts, which the simulator does not model; set them to 0")
-    if re.search(r"\bmpc\.gen\s*=", code):
-        supplies = bus[bus[:, _BUS_TYPE] == _REFERENCE, _BUS_I]
-        for generator in _matrix(code, "gen", _GEN_STATUS + 1):
-            if generator[_GEN_STATUS] > 0 and generator[_PG] and generator[_GEN_BUS] not in supplies:
-                raise InputError(
-                    f"the generator at bus {generator[_GEN_BUS]:g} is not at a reference bus. Take it out of "
-                    "service, and give its output as a negative load"
-                )
+def _plants(code: str, numbers: Floats) -> Floats:
+    """The MW of each of these buses' generators in service. The first bus is the supply, which has none."""
+    if not re.search(r"\bmpc\.gen\s*=", code):
+        return np.zeros(len(numbers))
+    generators = _matrix(code, "gen", _GEN_STATUS + 1)
+    running = generators[generators[:, _GEN_STATUS] > 0]
+    return np.append(0.0, (numbers[1:, None] == running[:, _GEN_BUS]) @ running[:, _PG])

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from voltwatch.detection.interface import Floats, Ints
+from voltwatch.model.errors import InputError
 from voltwatch.study.simulator.demand import Demand
 from voltwatch.study.simulator.flow import Switching, solve
 from voltwatch.study.simulator.grid import SUPPLY_BUS, Grid
@@ -15,6 +16,7 @@ from voltwatch.study.simulator.script import Capacitor, Happening, LoadStep, Out
 
 # An inverter's voltage sags by this much when its island's load rises by its nominal load.
 INVERTER_DROOP = 0.01
+LOWEST_PU, HIGHEST_PU = 0.6, 1.3
 
 
 def bus_voltages(grid: Grid, demand: Demand, script: Sequence[Happening]) -> tuple[Floats, Floats]:
@@ -24,6 +26,11 @@ def bus_voltages(grid: Grid, demand: Demand, script: Sequence[Happening]) -> tup
     for switching, rows in _states(grid, demand, [h for h in script if not isinstance(h, Outage)]).items():
         held = demand.supply_pu[rows, None]
         intact[rows] = solve(grid, switching, demand.p_mw[rows], demand.q_mvar[rows], held)
+    if not LOWEST_PU < intact.min() <= intact.max() < HIGHEST_PU:
+        raise InputError(
+            f"with no outage the voltages run from {intact.min():.2f} to {intact.max():.2f} p.u., which is no "
+            "working feeder. Check the grid's units, and note that only the supply holds its voltage"
+        )
     actual, usual_pu = intact.copy(), intact.mean(axis=0)
     for switching, rows in _states(grid, demand, script).items():
         if switching.opened:

@@ -1,5 +1,6 @@
 """One simulated recording, and the forms in which the rest of Voltwatch takes it."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -52,6 +53,11 @@ class Recording:
             cells = ",".join(map(repr, self.volts[sample].tolist())).replace("nan", "")
             lines.append(f"{self.stamp(sample)},{cells}")
         return "\n".join([*lines, ""]).encode()
+
+    def table_json(self, start: int = 0, end: int | None = None) -> bytes:
+        times = list(map(self.stamp, range(len(self.time_s))[start:end]))
+        table = {"meters": self.meters, "times": times, "volts": self.volts[start:end].tolist()}
+        return json.dumps(table).replace("NaN", "null").encode()
 
     def network(self) -> Network:
         return Network(self.meter_bus, np.full(len(self.meters), -1), self.grid.ends)

@@ -10,15 +10,18 @@ import numpy as np
 
 from voltwatch.detection.interface import Floats
 from voltwatch.formats.delimited import first_line, open_delimited
+from voltwatch.formats.options import option
 from voltwatch.formats.source import ZIP, load
 from voltwatch.formats.table import HeaderFinder, Row
-from voltwatch.formats.text import decode
+from voltwatch.formats.text import Text, decode
 from voltwatch.formats.upload import Remarks
+from voltwatch.formats.vocabulary import squashed
 from voltwatch.formats.voltages import is_lost
 from voltwatch.formats.workbook import open_workbook
 from voltwatch.model.errors import InputError, shown
 from voltwatch.model.limits import FILE_LIMITS
 
+_UNITS = {"", "w", "kw", "mw", "wh", "kwh", "pu"}
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -73,6 +76,19 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error
 
 
+def text_of(data: bytes) -> Text:
+    try:
+        return decode(data)
+    except InputError as error:
+        # The simulator's commands have no such option.
+        raise InputError(str(error).removesuffix(f", or set {option('encoding')}")) from error
+
+
+def _is_units(row: Row) -> bool:
+    """A second line of the header, such as '-,kW,[kW]'."""
+    return all(squashed(cell) in _UNITS for cell in row)
+
+
 def read_sheet(path: Path, find_header: HeaderFinder, needs: str) -> Sheet:
     data, remarks = load(path, FILE_LIMITS), Remarks()
     if data.startswith(ZIP):
@@ -80,7 +96,7 @@ def read_sheet(path: Path, find_header: HeaderFinder, needs: str) -> Sheet:
         if len(tables) != 1:
             raise InputError(f"the workbook must have exactly one sheet with {needs}, and has {len(tables)}")
         table = tables[0]
-    elif found := open_delimited(text := decode(data), find_header, FILE_LIMITS, remarks):
+    elif found := open_delimited(text := text_of(data), find_header, FILE_LIMITS, remarks):
         table = found
     else:
         raise InputError(f"the table needs {needs}, and starts {shown(first_line(text), 60)}")
@@ -92,6 +108,8 @@ def read_sheet(path: Path, find_header: HeaderFinder, needs: str) -> Sheet:
     ]
     if remarks.problems:
         raise InputError("row {}: {}".format(*min(remarks.problems.items())))
+    if numbered and _is_units(numbered[0][1]):
+        del numbered[0]
     if not numbered:
         raise InputError("there are no rows under the header")
     numbers, rows = zip(*numbered, strict=True)
