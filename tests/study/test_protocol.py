@@ -1,16 +1,19 @@
+from collections import Counter
 from functools import cache
 
 import numpy as np
 import pytest
 
 from tests.support.feeders import grid, loop_line
-from voltwatch.detection.interface import Assessment, Finding, Suspect
+from voltwatch.detection.interface import Assessment, Finding, Suspect, Tuning
+from voltwatch.study.detectors import fitted
 from voltwatch.study.evidence.branches import choose_branches
 from voltwatch.study.evidence.published import CONFIGURATIONS
 from voltwatch.study.figures import summarise
 from voltwatch.study.protocol import HORIZON, Outcome, Trial, judge, run_trial
 from voltwatch.study.scenario import Scenario
-from voltwatch.study.sequences import Run, Sequences
+from voltwatch.study.sequences import Sequences
+from voltwatch.study.simulator.households import MeasuredLoads, generate_households
 from voltwatch.study.simulator.truth import OpenBranch
 
 ONSET = 10
@@ -22,25 +25,26 @@ def scenario():
     return Scenario(grid(8), (loop_line(meters=8),))
 
 
+def fortnight():
+    return MeasuredLoads(generate_households(30, 14, 900, np.random.default_rng(0)), 900)
+
+
 def draw(sequence):
     return Sequences(scenario(), sequence).draw(ONSET, 50, np.random.default_rng(0))
 
 
-class Scripted:
+def scripted(alarm_row, right_from_row):
     """Alarms from one row on, and changes its mind about the branch from another."""
-
-    def __init__(self, alarm_row, right_from_row):
-        self.alarm_row, self.right_from_row = alarm_row, right_from_row
-
-    def update(self, row, _volts):
-        suspect = Suspect(1, 0, 1.0) if row >= self.right_from_row else Suspect(1, 2, 1.0)
-        return Assessment(0, 0, (Finding(1, "line", 0, 0, (suspect,), ()),) if row >= self.alarm_row else ())
+    for row in range(50):
+        suspect = Suspect(1, 0, 1.0) if row >= right_from_row else Suspect(1, 2, 1.0)
+        yield Assessment(0, 0, (Finding(1, "line", 0, 0, (suspect,), ()),) if row >= alarm_row else ())
 
 
 @pytest.mark.parametrize(
     ("alarm_row", "right_from_row", "outcome"),
     [
-        (ONSET - 1, 0, Outcome(-1, False)),
+        (ONSET - 1, 0, Outcome(-1, None)),
+        (0, 0, Outcome(None, False)),
         (ONSET, 0, Outcome(0, True)),
         (ONSET + 2, ONSET + 7, Outcome(2, True)),
         (ONSET + 2, ONSET + 8, Outcome(2, False)),
@@ -49,8 +53,32 @@ class Scripted:
     ],
 )
 def test_a_run_is_judged_by_its_first_alarm_and_its_eighth_sample(alarm_row, right_from_row, outcome):
-    run = Run(np.arange(50), np.zeros((50, 3)), ONSET)
-    assert judge(Scripted(alarm_row, right_from_row), run, (BRANCH,), locate_by=8) == outcome
+    assert judge(scripted(alarm_row, right_from_row), ONSET, (BRANCH,), locate_by=8) == outcome
+
+
+def test_a_run_whose_branch_is_not_judged_ends_at_its_alarm():
+    assessments = scripted(ONSET + 1, 0)
+    assert judge(assessments, ONSET, (BRANCH,), locate_by=None) == Outcome(1, None)
+    assert len(list(assessments)) == 50 - (ONSET + 2)
+
+
+def test_runs_that_share_one_watcher_end_as_if_each_had_watched_from_the_history_on():
+    short = Scenario(scenario().grid, scenario().opened, fortnight(), noise_pct=0.3)
+    alone = []
+    for number in range(3):
+        rng = np.random.default_rng([short.seed, number])
+        run = Sequences(short, "physical").draw(int(rng.geometric(0.04)), HORIZON, rng)
+        detector, lead = fitted("voltwatch", short, Tuning()), slice(short.live_start, run.first_sample)
+        list(map(detector.update, short.before.time_s[lead].tolist(), short.before.volts[lead]))
+        assessments = map(detector.update, run.time_s.tolist(), run.volts)
+        alone.append(judge(assessments, run.onset, short.after.outages[0].branches, 8))
+    assert Counter(run_trial(short, Trial("voltwatch", 3))) == Counter(alone)
+
+
+def test_an_outage_later_than_the_days_allow_comes_on_their_last_possible_sample():
+    run = Sequences(scenario(), "physical").draw(10**6, HORIZON, np.random.default_rng(0))
+    assert (run.first_sample, run.time_s[-1]) == (scenario().live_start, scenario().before.time_s[-1])
+    assert len(run.volts) == run.onset + HORIZON
 
 
 def test_false_alarms_count_apart_and_a_miss_counts_as_the_horizon():
@@ -82,7 +110,7 @@ def test_runs_never_use_the_historys_days():
 
 
 def test_on_gaussian_increments_the_benchmark_keeps_the_papers_bound():
-    figures = summarise(list(run_trial(scenario(), Trial("known", 300, "gaussian"))))
+    figures = summarise(list(run_trial(scenario(), Trial("known", 200, "gaussian"))))
     assert figures.false_alarm_pct <= 1
     assert figures.missed == 0
 

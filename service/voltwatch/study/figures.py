@@ -30,11 +30,12 @@ class Figures:
 
 def summarise(outcomes: Sequence[Outcome]) -> Figures:
     timely = [outcome for outcome in outcomes if outcome.delay is None or outcome.delay >= 0]
+    located = [outcome.located for outcome in timely if outcome.located is not None]
     return Figures(
         len(outcomes),
         *_share(len(outcomes) - len(timely), len(outcomes)),
         *_mean([HORIZON if outcome.delay is None else outcome.delay for outcome in timely]),
-        *_share(sum(outcome.located for outcome in timely), len(timely)),
+        *_share(sum(located), len(located)),
         missed=sum(outcome.delay is None for outcome in timely),
     )
 

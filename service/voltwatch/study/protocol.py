@@ -1,13 +1,14 @@
-"""The paper's protocol: many runs, each from a freshly fitted detector, with the outage at λ ~ Geo(ρ)."""
+"""The paper's protocol: many runs, each with the outage at λ ~ Geo(ρ) samples from its start."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from voltwatch.detection.interface import Assessment, Detector, Tuning
-from voltwatch.study.detectors import DetectorName, fitted
+from voltwatch.detection.interface import Assessment, Finding, Tuning
+from voltwatch.study.detectors import DETECTORS, DetectorName, fitted
 from voltwatch.study.scenario import Scenario
 from voltwatch.study.sequences import Run, SequenceName, Sequences
 from voltwatch.study.simulator.truth import OpenBranch
@@ -25,42 +26,93 @@ class Trial:
     rho: float = 0.04
     locate_by: int = 8
     """The branch is judged on this sample of the outage, or on the alarm's if that is later."""
+    located_runs: int | None = None
+    """Judge the branch in only the first so many runs; the others end at their alarm, which saves time."""
     onset: int | None = None
     """A fixed λ. At 1 nothing can alarm early, which lets a detector that always does show how it locates."""
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning(alpha=self.alpha, rho=self.rho)
 
 
 class Outcome(NamedTuple):
     delay: int | None
     """τ − λ: negative for a false alarm, and None for a miss."""
-    located: bool
+    located: bool | None
+    """None where it was not judged."""
 
 
 def run_trial(scenario: Scenario, trial: Trial) -> Iterator[Outcome]:
-    """Run n has the same frames whatever the detector, and however many runs follow."""
-    tuning = Tuning(alpha=trial.alpha, rho=trial.rho)
-    template = fitted(trial.detector, scenario, tuning)
-    saved, sequences = template.save(), Sequences(scenario, trial.sequence)
-    for number in range(trial.runs):
+    """Run n has the same frames whatever the detector, and however many runs there are."""
+    sequences, truth = Sequences(scenario, trial.sequence), scenario.after.outages[0].branches
+
+    def draw(number: int) -> Run:
         rng = np.random.default_rng([scenario.seed, number])
-        run = sequences.draw(trial.onset or int(rng.geometric(trial.rho)), HORIZON, rng)
-        yield judge(template.load(saved, tuning), run, scenario.after.outages[0].branches, trial.locate_by)
+        return sequences.draw(trial.onset or int(rng.geometric(trial.rho)), HORIZON, rng)
+
+    follows_the_days = trial.detector == "voltwatch" and trial.sequence != "gaussian"
+    watch = (_carrying_on if follows_the_days else _starting_afresh)(scenario, trial)
+    numbers = list(range(trial.runs))
+    if follows_the_days:
+        numbers.sort(key=lambda number: draw(number).onset_sample)
+    for number in numbers:
+        run = draw(number)
+        locates = trial.located_runs is None or number < trial.located_runs
+        yield judge(watch(run), run.onset, truth, trial.locate_by if locates else None)
 
 
-def judge(detector: Detector, run: Run, truth: tuple[OpenBranch, ...], locate_by: int) -> Outcome:
-    delay, latest = None, None
-    for row, (time_s, volts) in enumerate(zip(run.time_s.tolist(), run.volts, strict=True)):
-        assessment = detector.update(time_s, volts)
-        if assessment.findings:
-            latest = assessment
-            delay = row - run.onset if delay is None else delay
-        if delay is not None and (delay < 0 or row >= run.onset + locate_by - 1):
+def _starting_afresh(scenario: Scenario, trial: Trial) -> Callable[[Run], Iterator[Assessment]]:
+    """As in the paper, each run begins with the fitted g and an empty window."""
+    saved = fitted(trial.detector, scenario, trial.tuning).save()
+    return lambda run: _resumed(trial, saved, run, 0)
+
+
+def _carrying_on(scenario: Scenario, trial: Trial) -> Callable[[Run], Iterator[Assessment]]:
+    """A baseline that follows the seasons must see the days before a run, so one detector watches them all.
+
+    Each outage befalls a copy of it. Runs must come in the order of their outages.
+    """
+    detector, quiet, first = (
+        fitted(trial.detector, scenario, trial.tuning),
+        scenario.before,
+        scenario.live_start,
+    )
+    seen: list[Assessment] = []
+
+    def watch(run: Run) -> Iterator[Assessment]:
+        for sample in range(first + len(seen), run.onset_sample):
+            seen.append(detector.update(int(quiet.time_s[sample]), quiet.volts[sample]))
+        return chain(seen[run.first_sample - first :], _resumed(trial, detector.save(), run, run.onset))
+
+    return watch
+
+
+def _resumed(trial: Trial, saved: Mapping[str, bytes], run: Run, row: int) -> Iterator[Assessment]:
+    detector = DETECTORS[trial.detector].load(saved, trial.tuning)
+    yield from map(detector.update, run.time_s[row:].tolist(), run.volts[row:])
+
+
+def judge(
+    assessments: Iterable[Assessment], onset: int, truth: tuple[OpenBranch, ...], locate_by: int | None
+) -> Outcome:
+    """Takes no more assessments than it needs. An alarm that is open on the lead-in is not this run's."""
+    frames = iter(assessments)
+    older = {finding.key for finding in next(frames).findings}
+    delay, latest = None, []
+    for row, assessment in enumerate(frames, 1):
+        if findings := [finding for finding in assessment.findings if finding.key not in older]:
+            latest = findings
+            delay = row - onset if delay is None else delay
+        if delay is not None and (delay < 0 or locate_by is None or row >= onset + locate_by - 1):
             break
-    return Outcome(delay, latest is not None and delay is not None and delay >= 0 and _names(latest, truth))
+    if locate_by is None or (delay is not None and delay < 0):
+        return Outcome(delay, None)
+    return Outcome(delay, _names(latest, truth))
 
 
-def _names(assessment: Assessment, truth: tuple[OpenBranch, ...]) -> bool:
+def _names(findings: list[Finding], truth: tuple[OpenBranch, ...]) -> bool:
     """Whether the first suspects, as many as there are open branches, are those branches."""
-    findings = assessment.findings
     ranked = [suspect for finding in findings for suspect in finding.suspects[: finding.lines]]
     ranked += [suspect for finding in findings for suspect in finding.suspects[finding.lines :]]
     named = ranked[: len(truth)]

@@ -50,24 +50,24 @@ class Scenario:
 
     @cached_property
     def before(self) -> Recording:
-        return self._record((), self.days * A_DAY)
+        return self._record(())
 
     @cached_property
     def after(self) -> Recording:
         """The same days, loads and meters, with the branches open throughout."""
-        return self._record(self.opened, self.days * A_DAY)
+        return self._record(self.opened)
 
     @cached_property
     def possible_outages(self) -> list[History]:
         """The history's days under the true outage, and under a few others of a single line."""
         others = [line for line in self.grid.lines() if (line,) != self.opened]
         drawn = np.random.default_rng(self.seed).permutation(others)[: GLRT_CANDIDATES - 1].tolist()
-        recordings = [self.after, *(self._record((line,), self.days * A_DAY) for line in drawn)]
+        recordings = [self.after, *(self._record((line,)) for line in drawn)]
         return [recording.history(self.live_start) for recording in recordings]
 
-    def _record(self, opened: tuple[int, ...], samples: int) -> Recording:
+    def _record(self, opened: tuple[int, ...]) -> Recording:
         solar_share = min(1.0, self.ders / np.count_nonzero(self.grid.load_mw > 0))
         conditions = Conditions(INTERVAL_S, self.loads, solar_share, True, seasonal_drift=0, supply_swing=0)
         profile = MeterProfile(noise_pct=self.noise_pct, coverage_pct=self.coverage_pct)
         script = [Outage(0, None, opened, "island")] if opened else []
-        return simulate(self.grid, samples, script, profile, conditions, self.seed)
+        return simulate(self.grid, self.days * A_DAY, script, profile, conditions, self.seed)

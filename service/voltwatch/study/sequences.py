@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from voltwatch.detection.interface import Floats, Ints
-from voltwatch.study.scenario import A_DAY, INTERVAL_S, Scenario
+from voltwatch.study.scenario import Scenario
 
 SequenceName = Literal["physical", "idealised", "gaussian"]
 
@@ -19,6 +19,12 @@ class Run:
     volts: Floats
     onset: int
     """λ: the row of the first frame after the outage."""
+    first_sample: int
+    """Where the run begins in the scenario's recordings."""
+
+    @property
+    def onset_sample(self) -> int:
+        return self.first_sample + self.onset
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +37,20 @@ class Sequences:
     name: SequenceName
 
     def draw(self, onset: int, horizon: int, rng: Generator) -> Run:
-        scenario, length = self.scenario, onset + horizon
-        live = np.arange(scenario.live_start, len(scenario.before.time_s))
-        # Only a run longer than all the live days wraps round.
-        rows = np.resize(live[rng.integers(max(1, len(live) - length + 1)) :], length)
-        before, after = scenario.before.volts, scenario.after.volts
-        volts = np.vstack([before[rows[:onset]], after[rows[onset:]]])
+        """The run starts at a random sample after the history. A λ too long for those days is cut to fit."""
+        before, after = self.scenario.before, self.scenario.after
+        room = len(before.time_s) - self.scenario.live_start - horizon
+        onset = min(onset, room)
+        first = self.scenario.live_start + int(rng.integers(room - onset + 1))
+        change, end = first + onset, first + onset + horizon
+        volts = np.vstack([before.volts[first:change], after.volts[change:end]])
         if self.name == "idealised":
-            volts[onset:] += before[rows[onset - 1]] - after[rows[onset - 1]]
+            volts[onset:] += before.volts[change - 1] - after.volts[change - 1]
         elif self.name == "gaussian":
             draws = zip(self._gaussians, (onset - 1, horizon), strict=True)
             steps = [mean + rng.standard_normal((count, len(mean))) @ root for (mean, root), count in draws]
             volts = np.vstack([volts[:1], *steps]).cumsum(axis=0)
-        # Each run is stamped as if it came on the day after the history, at its own time of day.
-        first_s = scenario.before.time_s[scenario.live_start + rows[0] % A_DAY]
-        return Run(first_s + INTERVAL_S * np.arange(length), volts, onset)
+        return Run(before.time_s[first:end], volts, onset, first)
 
     @cached_property
     def _gaussians(self) -> list[tuple[Floats, Floats]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 from voltwatch.study.detectors import DETECTORS, DetectorName
@@ -10,14 +11,21 @@ from voltwatch.study.evidence.published import BUS8, CONFIGURATIONS, GRIDS, NOIS
 from voltwatch.study.protocol import HORIZON, Trial
 from voltwatch.study.sequences import SequenceName
 
-FULL_RUNS = 1_000
+FULL_RUNS, FEW_RUNS = 1_000, 200
 ALPHAS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 RHOS = (0.004, 0.01, 0.04, 0.05)
-COVERAGES = (100.0, 90.0, 75.0, 50.0)
+COVERAGES = (100.0, 75.0, 50.0)
 COVERAGE_DRAWS = 5
 SEQUENCES: tuple[SequenceName, ...] = ("physical", "idealised", "gaussian")
 TABLED: tuple[DetectorName, ...] = ("voltwatch", "known", "paper", "mle")
 SWEPT: tuple[DetectorName, ...] = ("voltwatch", "known", "paper")
+# The sequences on which a detector meets every configuration. On the others it meets only the first.
+EVERYWHERE: dict[DetectorName, tuple[SequenceName, ...]] = {
+    "voltwatch": SEQUENCES[:2],
+    "known": SEQUENCES,
+    "paper": SEQUENCES[:2],
+    "mle": ("idealised",),
+}
 # The first configuration on each grid is its plain mesh.
 MESHES = {grid: [row.grid for row in CONFIGURATIONS].index(grid) for grid in GRIDS}
 SMALL, LARGE = MESHES["bus8"], MESHES["bus123"]
@@ -60,13 +68,21 @@ def plan(most_runs: int = FULL_RUNS) -> dict[Cell, list[Job]]:
 
 
 def _trial(number: int, detector: DetectorName, sequence: SequenceName = "physical", **options: Any) -> Trial:
+    runs = FULL_RUNS
     if detector.startswith("paper") or detector == "mle":
-        runs = 200 if CONFIGURATIONS[number].grid == BUS8 else 30
-    elif sequence == "physical" or CONFIGURATIONS[number].grid == BUS8:
-        runs = FULL_RUNS
-    else:
-        runs = 200
-    return Trial(detector, runs, sequence, **options)
+        runs = 200 if CONFIGURATIONS[number].grid == BUS8 else 50
+    elif (detector, sequence) == ("voltwatch", "idealised"):
+        runs = FEW_RUNS
+    # The others have an experiment of their own for location.
+    located_runs = FEW_RUNS if (detector, sequence) == ("voltwatch", "physical") else 0
+    return replace(Trial(detector, runs, sequence, located_runs=located_runs), **options)
+
+
+def _configuration(number: int, detector: DetectorName, sequence: SequenceName) -> Job:
+    trial = _trial(number, detector, sequence)
+    if trial.located_runs and number in MESHES.values():
+        trial = replace(trial, located_runs=None)
+    return Job(Setting(number), trial)
 
 
 def _trials() -> Iterator[tuple[Cell, Job]]:
@@ -75,32 +91,42 @@ def _trials() -> Iterator[tuple[Cell, Job]]:
             # The default watches levels, and Gaussian increments add up to a random walk.
             if (detector, sequence) == ("voltwatch", "gaussian"):
                 continue
-            for number in range(len(CONFIGURATIONS)) if detector in TABLED else (SMALL,):
-                job = Job(Setting(number), _trial(number, detector, sequence))
-                yield Cell("configuration", number, detector, sequence), job
+            for number in (
+                range(len(CONFIGURATIONS)) if sequence in EVERYWHERE.get(detector, ()) else (SMALL,)
+            ):
+                yield (
+                    Cell("configuration", number, detector, sequence),
+                    _configuration(number, detector, sequence),
+                )
             if detector in (*TABLED, "paper-taylor") and sequence != "idealised":
                 for alpha in ALPHAS:
-                    job = Job(Setting(SMALL), _trial(SMALL, detector, sequence, alpha=alpha))
+                    job = Job(Setting(SMALL), _trial(SMALL, detector, sequence, alpha=alpha, located_runs=0))
                     yield Cell("alpha", alpha, detector, sequence), job
     for number in MESHES.values():
         for detector in TABLED[1:]:
-            runs = 100 if number == SMALL else 5 if detector == "paper" else 20
+            runs = 100 if number == SMALL else 10
             trial = Trial(detector, runs, "idealised", locate_by=HORIZON, onset=1)
             yield Cell("location", number, detector, "idealised"), Job(Setting(number), trial)
 
 
 def _sweeps() -> Iterator[tuple[Cell, Job]]:
     for detector in SWEPT:
-        trial = _trial(LARGE, detector)
+        plain, trial = _configuration(LARGE, detector, "physical"), _trial(LARGE, detector)
         for noise in NOISE:
-            yield Cell("noise", noise, detector, "physical"), Job(Setting(LARGE, noise_pct=noise), trial)
+            job = Job(Setting(LARGE, noise_pct=noise), trial) if noise else plain
+            yield Cell("noise", noise, detector, "physical"), job
         for rho in RHOS:
-            yield Cell("rho", rho, detector, "physical"), Job(Setting(LARGE), replace(trial, rho=rho))
-        for coverage in COVERAGES:
-            draws = 1 if coverage == 100 else COVERAGE_DRAWS
-            for seed in range(draws):
-                job = Job(Setting(LARGE, 0.0, coverage, seed), replace(trial, runs=trial.runs // draws))
-                yield Cell("coverage", coverage, detector, "physical"), job
+            job = plain if rho == trial.rho else Job(Setting(LARGE), replace(trial, rho=rho))
+            yield Cell("rho", rho, detector, "physical"), job
+        yield Cell("coverage", COVERAGES[0], detector, "physical"), plain
+        # Which meters are missing matters more than the run does, so the runs are shared among some draws.
+        located_runs = (trial.located_runs or 0) // COVERAGE_DRAWS
+        share = replace(trial, runs=trial.runs // COVERAGE_DRAWS, located_runs=located_runs)
+        for coverage, seed in product(COVERAGES[1:], range(COVERAGE_DRAWS)):
+            yield (
+                Cell("coverage", coverage, detector, "physical"),
+                Job(Setting(LARGE, 0.0, coverage, seed), share),
+            )
 
 
 def _numerics() -> Iterator[tuple[Cell, Job]]:

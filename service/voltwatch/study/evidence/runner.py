@@ -12,6 +12,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from voltwatch import __version__
 from voltwatch.study.evidence.branches import choose_branches
 from voltwatch.study.evidence.plan import Cell, Job, Setting
 from voltwatch.study.evidence.published import CONFIGURATIONS, GRIDS
@@ -41,7 +42,7 @@ class Results:
 
 
 class Shelf:
-    """A file for each result, named after the job and the inputs, in a folder for each detector."""
+    """A file for each result, named after the release, the job and the inputs, by detector."""
 
     def __init__(self, folder: Path, sources: Sources) -> None:
         self.sources = sources
@@ -78,7 +79,7 @@ class Shelf:
         return results
 
     def _path(self, job: Job) -> Path:
-        name = hashlib.sha256(f"{job!r}{self._inputs}".encode()).hexdigest()[:16]
+        name = hashlib.sha256(f"{__version__}{job!r}{self._inputs}".encode()).hexdigest()[:16]
         return self._folder / job.owner / f"{name}.json"
 
 
