@@ -8,7 +8,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from voltwatch.api.loopback import foreign_sign
-from voltwatch.api.problems import REFUSALS, ProblemError, refuse
+from voltwatch.api.problems import REFUSALS, ProblemError, redis_away, refuse
 from voltwatch.api.tokens import LOCAL_USER, Caller, Keyring, Role
 from voltwatch.store.errors import StoreUnavailableError
 
@@ -29,6 +29,8 @@ class Gate:
         if scope["type"] != "lifespan":
             try:
                 await self._admit(scope)
+            except StoreUnavailableError:
+                app = refuse(scope, redis_away())
             except REFUSALS as error:
                 app = refuse(scope, error)
         await app(scope, receive, send)

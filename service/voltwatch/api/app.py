@@ -10,7 +10,7 @@ from voltwatch.api import openapi
 from voltwatch.api.access import Gate
 from voltwatch.api.pages import add_pages
 from voltwatch.api.parameters import LiteralUrls
-from voltwatch.api.problems import answer_with_problems
+from voltwatch.api.problems import PutOffWhenStopping, answer_with_problems
 from voltwatch.api.routes import alarms, events, feeders, operations, switching, topology, uploads
 from voltwatch.api.service import Service
 
@@ -34,7 +34,11 @@ def build_app(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        middleware=[Middleware(LiteralUrls), Middleware(Gate, service.keyring)],
+        middleware=[
+            Middleware(PutOffWhenStopping),
+            Middleware(LiteralUrls),
+            Middleware(Gate, service.keyring),
+        ],
     )
     app.state.service = service
     # `include_router` would match each request several times over.

@@ -2,17 +2,16 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TypeVar
 from urllib.parse import parse_qsl
 
 from pydantic import BaseModel, Field, ValidationError
 
-from voltwatch.api.parsing import is_small
+from voltwatch.api.parsing import Body, readings_in
 from voltwatch.api.problems import invalid
 from voltwatch.api.service import Service
-from voltwatch.formats import ReadOptions, Upload, read_draft
+from voltwatch.formats import ReadOptions, Upload
 from voltwatch.model.errors import shown
 from voltwatch.model.readings import Batch, Problem
 from voltwatch.store.store import Store
@@ -32,13 +31,6 @@ class Receipt(BaseModel):
     rejected: int = Field(description="Readings that could not be used.")
     problems: list[Problem] = Field(description="The first refused rows, each with its reason.")
     warnings: list[str] = Field(description="What was assumed or passed over.")
-
-
-@dataclass(frozen=True, slots=True)
-class Body:
-    data: bytes
-    media_type: str | None
-    options: ReadOptions
 
 
 @lru_cache(maxsize=256)
@@ -71,9 +63,10 @@ async def take_history(service: Service, body: Body, feeder: str) -> Receipt:
 
 
 async def _read(service: Service, body: Body, feeder: str | None) -> tuple[Upload, list[str]]:
-    store, small = service.store, is_small(body.data)
-    read = partial(read_draft, body.data, body.media_type, body.options)
-    draft = read() if small else await service.helpers.run(read)
+    store, size = service.store, body.unpacked_bytes()
+    draft = await service.helpers.run(partial(readings_in, body, feeder), size)
+    if isinstance(draft, Upload):
+        return draft, []
 
     warnings: list[str] = []
     if feeder is not None:
@@ -89,7 +82,7 @@ async def _read(service: Service, body: Body, feeder: str | None) -> tuple[Uploa
     if draft.needs_known_meters:
         known = await _for_each(feeders, store.feeders.channels)
         finish = partial(finish, known_meters=set().union(*known.values()))
-    return finish() if small else await service.helpers.run(finish), warnings
+    return await service.helpers.run(finish, size), warnings
 
 
 def _shared_meters(routes: dict[str, tuple[str, ...]]) -> list[str]:

@@ -11,9 +11,13 @@ COMMAND_BYTES = 64 * 1024
 BYTES_IN_HAND = 256 * MIB
 """All the large bodies that are being received or read."""
 BODY_SILENCE_S = 30.0
+HEAD_BYTES = 64 * 1024
+"""A request's line and headers."""
+IDLE_S = 75
+"""Between requests. Longer than a proxy's usual 60 s, so that it never reuses a connection as we close it."""
 
-OPEN_STREAMS = 500
-"""Event streams, and as many again for WebSockets that bring readings."""
+EVENT_STREAMS = 500
+UPLOAD_SOCKETS = 2000
 SEND_TIMEOUT_S = 10.0
 """How long a stream waits for a client that does not read."""
 

@@ -16,9 +16,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from voltwatch import __version__
-from voltwatch.api.limits import PAGE_ITEMS
 from voltwatch.model.events import Alarm, RankedBranch
 from voltwatch.model.status import FeederState
+from voltwatch.store.deliveries import DeliveryStatus, open_alarms, read_deliveries
 from voltwatch.store.feeders import Feeder
 from voltwatch.store.health import Health
 from voltwatch.store.store import Store
@@ -53,23 +53,21 @@ class Figures(Collector):
     totals: Totals
     feeders: list[Feeder]
     open_alarms: list[Alarm]
+    deliveries: list[DeliveryStatus]
 
     @classmethod
     async def read(cls, store: Store) -> Self:
         # Feeders first: reading them brings the alarms up to date with their states.
         feeders = await store.feeders.all()
-        page = await store.alarms.page(status="open", limit=PAGE_ITEMS)
-        alarms = page.items
-        while page.next:
-            page = await store.alarms.page(status="open", after=page.next, limit=PAGE_ITEMS)
-            alarms += page.items
-        return cls(await store.health(), await store.totals(), feeders, alarms)
+        alarms, deliveries = await open_alarms(store.alarms), await read_deliveries(store.connection)
+        return cls(await store.health(), await store.totals(), feeders, alarms, deliveries)
 
     def collect(self) -> Iterator[Metric]:
         yield from _of_feeders(self.feeders)
         yield _of_alarms(self.open_alarms)
         yield from _of_totals(self.totals)
         yield from _of_service(self.health, self.feeders)
+        yield from _of_deliveries(self.deliveries)
 
 
 def exposition(figures: Figures) -> bytes:
@@ -138,6 +136,26 @@ def _of_service(health: Health, feeders: list[Feeder]) -> Iterator[Metric]:
         ("data_loss_timestamp_seconds", "When Redis last came back empty, or 0.", lost_at),
     ):
         yield GaugeMetricFamily(f"voltwatch_{name}", meaning, value)
+
+
+def _of_deliveries(deliveries: list[DeliveryStatus]) -> Iterator[Metric]:
+    labels = ("kind", "target")
+    up = _gauge("delivery_up", "1 if a deliverer has the target and its last request was taken.", *labels)
+    lag = _gauge("delivery_lag_seconds", "The age of the oldest event that waits for the target.", *labels)
+    attempts = CounterMetricFamily(
+        "voltwatch_delivery_attempts", "Requests to the target.", labels=(*labels, "outcome")
+    )
+    gaps = CounterMetricFamily(
+        "voltwatch_delivery_gaps", "Times that events were gone before the target had them.", labels=labels
+    )
+    for status in deliveries:
+        target = (status.kind, status.target)
+        up.add_metric(target, status.up)
+        lag.add_metric(target, status.lag_s)
+        attempts.add_metric((*target, "delivered"), status.delivered)
+        attempts.add_metric((*target, "failed"), status.failed)
+        gaps.add_metric(target, status.gaps)
+    yield from (up, lag, attempts, gaps)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

@@ -1,11 +1,12 @@
 """Paths and query parameters that several routes share."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import Path, Query
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from voltwatch.api.limits import PAGE_ITEMS
@@ -35,6 +36,11 @@ def feeder_in_path(segment: str) -> str:
         raise InputError("the feeder name is not percent-encoded UTF-8") from None
 
 
+def _with_plus(time: object) -> object:
+    """A `+` that was not percent-encoded arrives as a space."""
+    return re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", time) if isinstance(time, str) else time
+
+
 def _utc_unless_stated(time: datetime) -> datetime:
     return time if time.tzinfo else time.replace(tzinfo=UTC)
 
@@ -48,8 +54,13 @@ FeederFilter = Annotated[
     Annotated[str, AfterValidator(feeder_name)] | None, Query(description="Only this feeder's.")
 ]
 After = Annotated[str | None, Query(description="The `next` of the page before.")]
-Limit = Annotated[int, Query(ge=1, le=PAGE_ITEMS, description="At most this many items.")]
+Limit = Annotated[
+    int,
+    Query(ge=1, description=f"At most this many items. A page never has more than {PAGE_ITEMS:,}."),
+    AfterValidator(lambda limit: min(limit, PAGE_ITEMS)),
+]
+IdInPath = Annotated[str, Path(alias="id"), AfterValidator(lambda segment: unquote(segment))]
 Since = Annotated[
-    Annotated[datetime, AfterValidator(_utc_unless_stated)] | None,
+    Annotated[datetime, BeforeValidator(_with_plus), AfterValidator(_utc_unless_stated)] | None,
     Query(description="Only those raised at or after this time. UTC, unless it has an offset."),
 ]

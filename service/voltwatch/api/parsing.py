@@ -1,72 +1,96 @@
-"""Runs a reader on a body without holding up other requests.
+"""From a request's body to what it holds. These functions may run in a helper process."""
 
-The readers hold the interpreter's lock, so a thread would not help: a large body goes to another process.
-That also keeps the memory it takes out of the API's own.
-"""
-
-import os
-import signal
-import threading
-import time
+import re
+import sys
 import zlib
-from collections.abc import Callable
-from functools import cache
-from typing import TypeVar
+from dataclasses import dataclass
+from email.message import Message
+from typing import Self
 
-from anyio import BrokenWorkerProcess, CapacityLimiter, to_process
+from voltwatch.api.helpers import LARGE_BYTES, SMALL_BYTES
+from voltwatch.formats import Draft, ReadOptions, Upload, read_draft, read_topology
+from voltwatch.formats.source import GZIP, ZIP, load
+from voltwatch.formats.text import decode
+from voltwatch.model.errors import InputError
+from voltwatch.model.limits import TOPOLOGY_LIMITS
+from voltwatch.model.topology import Topology
 
-from voltwatch.api.problems import ProblemError
-
-SMALL_BYTES = 128 * 1024
-"""Up to this size, reading takes a few milliseconds."""
-PROCESSES = 2
-_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-
-Result = TypeVar("Result")
+MOST_FILES = 2
+_TABLE_ON_ONE_LINE = re.compile(rb"[A-Za-z][^\r\n]{0,65536}?\d\d:\d\d")
 
 
-def is_small(body: bytes) -> bool:
-    """Whether a body is small once it is unpacked."""
-    if len(body) > SMALL_BYTES or body.startswith(_ZIP):
+@dataclass(frozen=True, slots=True)
+class Body:
+    files: tuple[bytes, ...]
+    """The body itself or, if it is a form such as `curl -F` sends, each of its parts."""
+    media_type: str | None
+    options: ReadOptions
+
+    @classmethod
+    def of(cls, data: bytes, media_type: str | None, options: ReadOptions) -> Self:
+        if media_type and media_type.lower().startswith("multipart/"):
+            return cls(_parts_of_form(data, media_type), None, options)
+        return cls((data,), media_type, options)
+
+    def unpacked_bytes(self) -> int:
+        """Never too low for a body that counts as small, and otherwise an estimate."""
+        return sum(map(_unpacked_bytes, self.files))
+
+
+def readings_in(body: Body, feeder: str | None) -> Draft | Upload:
+    """A draft, if finishing it takes something that only the store knows."""
+    if len(body.files) > 1:
+        raise InputError("a form of readings must hold one file; send the others one by one")
+    data = body.files[0]
+    if _has_lost_its_line_breaks(data):
+        raise InputError("the table is all on one line; `curl -d` drops line breaks, so use --data-binary")
+    draft = read_draft(data, body.media_type, body.options)
+    if feeder is None or draft.needs_timezone or draft.needs_known_meters:
+        return draft
+    return draft.finish(feeder=feeder)
+
+
+def topology_in(body: Body) -> tuple[Topology, bool]:
+    """And whether it came as JSON, which speaks for branches and meters both."""
+    files = [load(file, TOPOLOGY_LIMITS) for file in body.files]
+    topology = read_topology(*files, options=body.options)
+    texts = (decode(file, body.options.encoding) for file in files if not file.startswith(ZIP))
+    return topology, any(text.is_json() for text in texts)
+
+
+def _has_lost_its_line_breaks(data: bytes) -> bool:
+    if b"\n" in data or b"\r" in data or data.startswith(ZIP):
         return False
-    if not body.startswith(_GZIP):
-        return True
+    return _TABLE_ON_ONE_LINE.match(data) is not None
+
+
+def _parts_of_form(data: bytes, media_type: str) -> tuple[bytes, ...]:
+    # The `email` package would read it line by line, which for a large file takes seconds.
+    header = Message()
+    header["content-type"] = media_type
+    boundary = b"\r\n--" + header.get_boundary("").encode(errors="replace")
+    *parts, end = data.split(boundary, MOST_FILES)
+    files = tuple(filter(None, (part.partition(b"\r\n\r\n")[2] for part in parts)))
+    if not (files and end.startswith(b"--")):
+        raise InputError(f"the form is cut short, or holds no file, or more than {MOST_FILES} parts")
+    return files
+
+
+def _unpacked_bytes(data: bytes) -> int:
+    if data.startswith(ZIP):
+        return max(10 * len(data), LARGE_BYTES)
+    if not data.startswith(GZIP):
+        return len(data)
     unpacker = zlib.decompressobj(wbits=31)
     try:
-        unpacked = unpacker.decompress(body, SMALL_BYTES)
+        start = unpacker.decompress(data[:SMALL_BYTES], SMALL_BYTES)
     except zlib.error:
-        return False
-    return unpacker.eof and not unpacker.unused_data and not unpacked.startswith((_GZIP, _ZIP))
-
-
-class Helpers:
-    """Processes that start on first use, and end with the API."""
-
-    def __init__(self) -> None:
-        self._limiter = CapacityLimiter(PROCESSES)
-
-    async def run(self, work: Callable[[], Result]) -> Result:
-        try:
-            return await to_process.run_sync(
-                _as_helper, os.getpid(), work, cancellable=True, limiter=self._limiter
-            )
-        except (BrokenWorkerProcess, MemoryError):
-            detail = "the process that was reading the body ended; if it does so again, send smaller pieces"
-            raise ProblemError(503, detail, retry_after_s=5) from None
-
-
-def _as_helper(api_pid: int, work: Callable[[], Result]) -> Result:
-    _settle_in(api_pid)
-    return work()
-
-
-@cache
-def _settle_in(api_pid: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(api_pid,), daemon=True).start()
-
-
-def _end_with(api_pid: int) -> None:
-    while os.getppid() == api_pid:
-        time.sleep(0.5)
-    os._exit(1)
+        return sys.maxsize
+    if (
+        unpacker.eof
+        and len(data) <= SMALL_BYTES
+        and not (unpacker.unused_data or start.startswith((GZIP, ZIP)))
+    ):
+        return len(start)
+    # A gzip file ends with its own word for its size.
+    return max(int.from_bytes(data[-4:], "little"), len(data), SMALL_BYTES + 1)

@@ -1,11 +1,14 @@
 """The listening socket, and uvicorn on it."""
 
 import asyncio
+import gc
+import logging
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +16,21 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.loops.auto import auto_loop_factory
 
+from voltwatch import __version__
 from voltwatch.api import limits
+from voltwatch.api.connections import BoundedProtocol
 from voltwatch.model.errors import InputError
 
 REQUESTS_END_WITHIN_S = 2
-KEEP_ALIVE_S = 75
-"""Longer than a proxy's usual 60 s, so that it never reuses a connection as we close it."""
 DEAD_PEER_AFTER_MS = 60_000
+OPEN_FILES = 10_240
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+log = logging.getLogger(__name__)
 
 
 def bind(host: str, port: int) -> socket.socket:
-    """Takes the address, but lets nobody connect until the server runs."""
+    """Takes the address, but lets nobody connect before `listen`."""
     try:
         family, kind, protocol, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
     except (OSError, UnicodeError) as error:
@@ -38,13 +44,26 @@ def bind(host: str, port: int) -> socket.socket:
         listener.bind(address)
     except OSError as error:
         listener.close()
-        raise InputError(
-            f"cannot listen on {host} port {port}: {error.strerror}; choose another --host or --port"
-        ) from error
+        raise _cannot_listen(host, port, error) from error
     return listener
 
 
-def url_of(listener: socket.socket, tls: ssl.SSLContext | None) -> str:
+def listen(listener: socket.socket) -> None:
+    """Two services that start together can both bind a port. Only one can listen on it."""
+    try:
+        listener.listen()
+    except OSError as error:
+        host, port = listener.getsockname()[:2]
+        raise _cannot_listen(host, port, error) from error
+
+
+def _cannot_listen(host: str, port: int, error: OSError) -> InputError:
+    return InputError(
+        f"cannot listen on {host} port {port}: {error.strerror}; choose another --host or --port"
+    )
+
+
+def _url_of(listener: socket.socket, tls: bool) -> str:
     host, port = listener.getsockname()[:2]
     return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
 
@@ -66,6 +85,17 @@ def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | 
     return context
 
 
+def allow_many_connections() -> None:
+    """The usual limit of 1,024 open files is less than the streams that one process may have."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
 def run_loop(main: Coroutine[Any, Any, None]) -> None:
     """As `asyncio.run`, but on uvloop where there is one."""
     with asyncio.Runner(loop_factory=auto_loop_factory(use_subprocess=True)) as runner:
@@ -79,13 +109,14 @@ class Server(uvicorn.Server):
         super().__init__(
             uvicorn.Config(
                 app,
+                http=BoundedProtocol,
                 lifespan="off",
                 log_config=None,
                 access_log=False,
                 server_header=False,
                 proxy_headers=False,
                 headers=[("x-content-type-options", "nosniff")],
-                timeout_keep_alive=KEEP_ALIVE_S,
+                timeout_keep_alive=limits.IDLE_S,
                 timeout_graceful_shutdown=REQUESTS_END_WITHIN_S,
                 ws_max_size=limits.MESSAGE_BYTES,
                 # One small packet could unpack to many whole messages at once.
@@ -93,6 +124,7 @@ class Server(uvicorn.Server):
                 ssl_context_factory=(lambda *_: tls) if tls else None,
             )
         )
+        self._tls = tls is not None
         self._on_stop = on_stop
 
     @contextmanager
@@ -101,6 +133,13 @@ class Server(uvicorn.Server):
         for number in _STOP_SIGNALS:
             signal.signal(number, self.handle_exit)
         yield
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        # What start-up made lives for ever, and looking through it would pause requests at each collection.
+        gc.freeze()
+        for listener in sockets or ():
+            log.info("serving", extra={"url": _url_of(listener, self._tls), "version": __version__})
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._on_stop()

@@ -12,7 +12,7 @@ from starlette.requests import HTTPConnection
 from voltwatch.api import limits
 from voltwatch.api.bodies import Bodies
 from voltwatch.api.feed import EventFeed, Places
-from voltwatch.api.parsing import Helpers
+from voltwatch.api.helpers import Helpers
 from voltwatch.api.tokens import Keyring
 from voltwatch.formats.options import DEFAULT_OPTIONS, ReadOptions
 from voltwatch.store.errors import StoreUnavailableError
@@ -31,8 +31,8 @@ class Service:
         self.bodies = Bodies()
         self.helpers = Helpers()
         self.feed = EventFeed(store.events)
-        self.event_streams = Places("event streams", limits.OPEN_STREAMS)
-        self.upload_streams = Places("WebSockets for readings", limits.OPEN_STREAMS)
+        self.event_streams = Places("event streams", limits.EVENT_STREAMS)
+        self.upload_streams = Places("WebSockets for readings", limits.UPLOAD_SOCKETS)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -48,6 +48,7 @@ class Service:
         while True:
             try:
                 loss = (await self.store.health()).data_loss
+                await self.store.keep_open()
             except StoreUnavailableError as error:
                 if not away:
                     log.error("Redis is away; requests get 503 until it is back", extra={"cause": error})

@@ -10,12 +10,13 @@ from typing import Annotated
 
 import typer
 
-from voltwatch import __version__, logs
+from voltwatch import logs
 from voltwatch.api.app import build_app
 from voltwatch.api.loopback import is_loopback
-from voltwatch.api.server import Server, bind, run_loop, tls_context, url_of
+from voltwatch.api.server import Server, allow_many_connections, bind, listen, run_loop, tls_context
 from voltwatch.api.service import Service
 from voltwatch.api.tokens import Keyring
+from voltwatch.cli.deliver import AlertmanagerUrls, PublicUrl, WebhookUrls, delivery_settings
 from voltwatch.cli.options import DEFAULT_DATA_DIR, DataDir, LogFormatOption, LogLevelOption, OptionalRedisUrl
 from voltwatch.cli.supervisor import Child, Restartable, Supervisor
 from voltwatch.formats.options import DEFAULT_OPTIONS, ReadOptions
@@ -61,6 +62,9 @@ def command(
         str,
         typer.Option(envvar="VOLTWATCH_RESTORED_CODES", help="The event codes that mean power is restored."),
     ] = DEFAULT_OPTIONS.restored_codes,
+    webhooks: WebhookUrls = None,
+    alertmanagers: AlertmanagerUrls = None,
+    public_url: PublicUrl = None,
     log_format: LogFormatOption = LogFormat.TEXT,
     log_level: LogLevelOption = LogLevel.INFO,
 ) -> None:
@@ -72,6 +76,8 @@ def command(
     admin_token = _admin_token()
     tls = tls_context(tls_cert, tls_key)
     read_options = ReadOptions(gasp_codes=gasp_codes, restored_codes=restored_codes)
+    allow_many_connections()
+    delivery = delivery_settings(webhooks, alertmanagers, public_url)
     with ExitStack() as stack:
         listener = stack.enter_context(bind(host, port))
         also_watch: dict[str, Restartable] = {}
@@ -84,15 +90,16 @@ def command(
             "VOLTWATCH_LOG_FORMAT": log_format,
             "VOLTWATCH_LOG_LEVEL": log_level,
         }
-        supervisor = Supervisor(_children(workers, env), also_watch, CHILDREN_STOP_WITHIN_S)
+        supervisor = Supervisor(_children(workers, delivery, env), also_watch, CHILDREN_STOP_WITHIN_S)
         stack.callback(supervisor.stop)
         run_loop(_serve(Store(redis_url), listener, tls, admin_token, read_options, supervisor))
     log.info("stopped")
 
 
-def _children(workers: int, env: dict[str, str]) -> list[Child]:
+def _children(workers: int, delivery: dict[str, str], env: dict[str, str]) -> list[Child]:
     """Every role that runs in a process of its own beside the API."""
-    return [Child(f"worker {number + 1}", ["worker"], env) for number in range(workers)]
+    deliverer = [Child("deliverer", ["deliver"], env | delivery)] if delivery else []
+    return [Child(f"worker {number + 1}", ["worker"], env) for number in range(workers)] + deliverer
 
 
 async def _serve(
@@ -121,7 +128,7 @@ async def _serve(
 
         supervisor.start()
         server = Server(build_app(service), tls, on_stop)
-        log.info("serving", extra={"url": url_of(listener, tls), "version": __version__})
+        listen(listener)
         async with service.running():
             await server.serve([listener])
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -15,7 +15,7 @@ from voltwatch.api import examples, limits
 from voltwatch.api.access import READ, Operator
 from voltwatch.api.alarm_table import alarm_rows, heading
 from voltwatch.api.openapi import json_body, refusals
-from voltwatch.api.parameters import After, FeederFilter, Limit, Since
+from voltwatch.api.parameters import After, FeederFilter, IdInPath, Limit, Since
 from voltwatch.api.problems import ProblemError
 from voltwatch.api.routes.feeders import existing
 from voltwatch.api.routes.router import NOT_APPLIED_YET, router_for
@@ -30,7 +30,6 @@ from voltwatch.store.store import Store
 router = router_for("Alarms")
 log = logging.getLogger(__name__)
 
-AlarmId = Annotated[str, Path(alias="id")]
 Status = Annotated[Literal["open", "resolved"] | None, Query(description="Only those with this status.")]
 _QUEUED: dict[int | str, dict[str, Any]] = {202: {"model": Alarm, "description": NOT_APPLIED_YET}}
 
@@ -93,14 +92,14 @@ async def export_alarms(
 
 
 @router.get("/v1/alarms/{id}", dependencies=[READ])
-async def get_alarm(store: TheStore, alarm_id: AlarmId) -> Alarm:
+async def get_alarm(store: TheStore, alarm_id: IdInPath) -> Alarm:
     if alarm := await store.alarms.get(alarm_id):
         return alarm
     raise ProblemError(404, f"there is no alarm {shown(alarm_id)}")
 
 
 @router.get("/v1/alarms/{id}/evidence", dependencies=[READ])
-async def get_alarm_evidence(store: TheStore, alarm_id: AlarmId) -> AlarmEvidence:
+async def get_alarm_evidence(store: TheStore, alarm_id: IdInPath) -> AlarmEvidence:
     """The voltages of its meters from before it began, log Λ over the same frames, and its events."""
     alarm = await get_alarm(store, alarm_id)
     status = (await existing(store, alarm.feeder)).status
@@ -112,7 +111,7 @@ async def get_alarm_evidence(store: TheStore, alarm_id: AlarmId) -> AlarmEvidenc
 
 @router.post("/v1/alarms/{id}/acknowledge", responses=_QUEUED)
 async def acknowledge_alarm(
-    caller: Operator, response: Response, store: TheStore, alarm_id: AlarmId
+    caller: Operator, response: Response, store: TheStore, alarm_id: IdInPath
 ) -> Alarm:
     """Records who has seen it. Only the first acknowledgement counts."""
     alarm = await get_alarm(store, alarm_id)
@@ -129,7 +128,7 @@ async def acknowledge_alarm(
     openapi_extra=json_body(Closing, examples.CLOSING),
 )
 async def close_alarm(
-    caller: Operator, request: Request, response: Response, service: TheService, alarm_id: AlarmId
+    caller: Operator, request: Request, response: Response, service: TheService, alarm_id: IdInPath
 ) -> Alarm:
     """Gives the verdict, and resolves the alarm if it is open. An alarm takes one verdict."""
     store, closing = service.store, await service.bodies.command(request, Closing)

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from voltwatch.api.access import READ
 from voltwatch.api.metrics import Figures, exposition
 from voltwatch.api.openapi import refusals
-from voltwatch.api.problems import ProblemError
+from voltwatch.api.problems import redis_away
 from voltwatch.api.routes.router import router_for
 from voltwatch.api.service import TheStore
 from voltwatch.store.errors import StoreUnavailableError
@@ -30,12 +30,14 @@ class Readiness(BaseModel):
     data_loss: str | None = Field(description="What was lost, if Redis has come back empty.")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_liveness() -> Liveness:
     """This process answers. It says nothing of Redis, which restarting the process would not mend."""
     return Liveness(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=refusals(503))
 async def check_readiness(store: TheStore) -> Readiness:
     """Redis answers, so uploads can be taken."""
@@ -43,9 +45,7 @@ async def check_readiness(store: TheStore) -> Readiness:
         async with asyncio.timeout(READY_WITHIN_S):
             health = await store.health()
     except (StoreUnavailableError, TimeoutError):
-        # Anyone may ask this, so the cause, which names hosts, goes only to the log.
-        detail = "Redis is not available; the service's log has the cause"
-        raise ProblemError(503, detail, retry_after_s=StoreUnavailableError.retry_after_s) from None
+        raise redis_away() from None
     loss = str(health.data_loss) if health.data_loss else None
     return Readiness(status="ready", workers=health.workers, data_loss=loss)
 

@@ -5,13 +5,13 @@ import logging
 from datetime import UTC, datetime
 from typing import Annotated, Self
 
-from fastapi import Path, Request, Response
+from fastapi import Request, Response
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from voltwatch.api import examples, limits
 from voltwatch.api.access import READ, Operator
 from voltwatch.api.openapi import json_body
-from voltwatch.api.parameters import FeederName
+from voltwatch.api.parameters import FeederName, IdInPath
 from voltwatch.api.problems import ProblemError
 from voltwatch.api.routes.feeders import existing
 from voltwatch.api.routes.router import NOT_APPLIED_YET, router_for
@@ -83,7 +83,7 @@ async def list_switching(store: TheStore, feeder: FeederName) -> SwitchingWindow
 
 @router.delete(_PATH + "/{id}", status_code=204, responses={202: {"description": NOT_APPLIED_YET}})
 async def cancel_switching(
-    caller: Operator, store: TheStore, feeder: FeederName, window_id: Annotated[str, Path(alias="id")]
+    caller: Operator, store: TheStore, feeder: FeederName, window_id: IdInPath
 ) -> Response:
     """Alarms that were recorded as planned stay so."""
     found = await existing(store, feeder)

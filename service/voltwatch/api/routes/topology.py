@@ -1,7 +1,6 @@
 """A feeder's wiring, as JSON or as the utility's own tables."""
 
 import logging
-from email import message_from_bytes
 from functools import partial
 
 from fastapi import Request, Response
@@ -11,13 +10,12 @@ from voltwatch.api.access import READ, Admin
 from voltwatch.api.ingest import options_in
 from voltwatch.api.openapi import file_body
 from voltwatch.api.parameters import FeederName
-from voltwatch.api.parsing import is_small
+from voltwatch.api.parsing import Body, topology_in
 from voltwatch.api.problems import ProblemError
 from voltwatch.api.routes.feeders import existing
 from voltwatch.api.routes.router import router_for
 from voltwatch.api.service import TheService, TheStore
-from voltwatch.formats import ReadOptions, read_topology
-from voltwatch.model.errors import InputError, shown
+from voltwatch.model.errors import shown
 from voltwatch.model.topology import Topology
 
 router = router_for("Feeders")
@@ -41,10 +39,8 @@ async def set_topology(caller: Admin, request: Request, service: TheService, fee
     """
     options = options_in(request.scope["query_string"], service.read_options)
     async with service.bodies.receive(request, limits.TOPOLOGY_BYTES) as data:
-        read = partial(_read, data, request.headers.get("content-type", ""), options)
-        is_form = data.startswith(b"--")
-        topology = read() if is_small(data) and not is_form else await service.helpers.run(read)
-        is_json = data[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+        body = Body.of(data, request.headers.get("content-type"), options)
+        topology, is_json = await service.helpers.run(partial(topology_in, body), body.unpacked_bytes())
     if not is_json and (before := await service.store.feeders.topology(feeder)):
         topology = Topology(
             branches=topology.branches or before.branches, meters=topology.meters or before.meters
@@ -66,17 +62,3 @@ async def get_topology(store: TheStore, feeder: FeederName) -> Topology:
 async def delete_topology(caller: Admin, store: TheStore, feeder: FeederName) -> None:
     await store.feeders.set_topology(feeder, None, caller.name)
     log.info("topology removed", extra={"feeder": feeder, "by": caller.name})
-
-
-def _read(data: bytes, media_type: str, options: ReadOptions) -> Topology:
-    if not media_type.lower().startswith("multipart/"):
-        return read_topology(data, options=options)
-    try:
-        form = message_from_bytes(b"Content-Type: %b\r\n\r\n%b" % (media_type.encode("latin-1"), data))
-        files = [part.get_payload(decode=True) for part in form.walk()] if form.is_multipart() else []
-    except RecursionError:
-        files = []
-    sources = [file for file in files if file and isinstance(file, bytes)]
-    if not 1 <= len(sources) <= 2:
-        raise InputError("a form must hold a file of branches, a file of meters, or both")
-    return read_topology(*sources, options=options)

@@ -8,10 +8,11 @@ from fastapi import Request, Response, WebSocket, WebSocketDisconnect
 
 from voltwatch.api import examples, limits
 from voltwatch.api.access import INGEST, check_again
-from voltwatch.api.ingest import Body, Receipt, options_in, take_history, take_readings
+from voltwatch.api.ingest import Receipt, options_in, take_history, take_readings
 from voltwatch.api.openapi import file_body
 from voltwatch.api.parameters import feeder_in_path
-from voltwatch.api.problems import REFUSALS, problem_for
+from voltwatch.api.parsing import Body
+from voltwatch.api.problems import REFUSALS, log_refusal, problem_for
 from voltwatch.api.routes.router import router_for
 from voltwatch.api.service import Service, service_of
 from voltwatch.api.sockets import POLICY_VIOLATION, send_in_time
@@ -47,7 +48,7 @@ async def _upload(request: Request, take: Callable[[Service, Body], Awaitable[Re
     service = service_of(request)
     options = options_in(request.scope["query_string"], service.read_options)
     async with service.bodies.receive(request, limits.UPLOAD_BYTES) as data:
-        receipt = await take(service, Body(data, request.headers.get("content-type"), options))
+        receipt = await take(service, Body.of(data, request.headers.get("content-type"), options))
     return Response(receipt.model_dump_json(), 202, media_type="application/json")
 
 
@@ -62,13 +63,14 @@ async def stream_readings(socket: WebSocket) -> None:
         while (message := await socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             data = message["bytes"] if text is None else text.encode()
-            body = Body(data, None if text is None else "text/plain; charset=utf-8", options)
+            body = Body.of(data, None if text is None else "text/plain; charset=utf-8", options)
             try:
                 await check_again(service.keyring, socket)
                 with service.bodies.holding(data):
                     reply = (await take_readings(service, body, feeder)).model_dump_json()
             except REFUSALS as error:
                 problem = problem_for(error)
+                log_refusal(socket.scope, problem.document)
                 await send_in_time(socket.send_text(problem.json()))
                 if problem.document.status in (401, 403):
                     await send_in_time(socket.close(POLICY_VIOLATION))
