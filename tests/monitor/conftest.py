@@ -1,6 +1,11 @@
+import json
+import sys
+from typing import NamedTuple
+
 import pytest
 
 from tests.monitor.rig import BandDetector
+from voltwatch.cli.main import main
 from voltwatch.monitor import baseline, fitting
 
 
@@ -11,3 +16,36 @@ def band_detector(monkeypatch):
         monkeypatch.setattr(module, "detector_class", lambda name: BandDetector)
     monkeypatch.setattr(BandDetector, "histories", [])
     return BandDetector
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def events(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def story(self):
+        return [(event["type"], event["time"]) for event in self.events]
+
+
+@pytest.fixture
+def replay(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process. Each file is given as its text, under the name of its flag."""
+
+    def run(live, *flags, **files):
+        arguments = [str(flag) for flag in flags]
+        for name, text in {"live": live, **files}.items():
+            path = tmp_path / f"{name}.csv"
+            if text is not None:
+                path.write_text(text, encoding="utf-8")
+            arguments += [str(path)] if name == "live" else [f"--{name}", str(path)]
+        monkeypatch.setattr(sys, "argv", ["voltwatch", "replay", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Run(ended.value.code, *capsys.readouterr())
+
+    return run

@@ -1,5 +1,6 @@
 """A small feeder whose voltages say plainly what is happening, and a driver with a clock."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import ClassVar
 
@@ -102,6 +103,13 @@ def readings(volts, first=0, meters=METERS):
     return Readings.from_table(meters[: volts.shape[1]], time_of(first + np.arange(len(volts))), volts)
 
 
+def as_csv(volts, first=0, meters=METERS, stamps=None):
+    stamps = stamps or [at(first + n).isoformat() for n in range(len(volts))]
+    rows = ([stamp, *row] for stamp, row in zip(stamps, volts.tolist(), strict=True))
+    lines = (",".join(map(str, row)) for row in [["time", *meters[: volts.shape[1]]], *rows])
+    return "\n".join(lines).replace(",nan", ",")
+
+
 def pick(all_readings, which):
     r = all_readings
     return Readings(r.meters, r.meter_index[which], r.time_s[which], r.volts[which])
@@ -122,14 +130,19 @@ class Rig(Replay):
     """Sends every input through its stored form. With `restarts`, reloads the monitor after every step."""
 
     def __init__(self, history=7 * DAY, restarts=False, meters=METERS, **settings):
-        self.restarts, self.clock = restarts, 1000.0
+        self.restarts, self.clock, self.date_s = restarts, 1000.0, 0.0
         super().__init__("north", FeederSettings(**settings))
         if history:
             self.send_history(readings(quiet(history, len(meters), seed=1), -history, meters))
             self.sleep(1)
 
     def feed(self, item):
-        super().feed(inputs.decode(inputs.encode(item)))
+        stored = inputs.decode(inputs.encode(item))
+        if isinstance(item, inputs.Upload):
+            stored = replace(stored, date_s=self.date_s)
+        if isinstance(item, inputs.Upload | inputs.HistoryUpload):
+            stored = replace(stored, received_s=item.received_s)
+        super().feed(stored)
 
     def collect(self):
         super().collect()

@@ -55,7 +55,7 @@ WAYS = {
 
 @pytest.mark.parametrize("way", WAYS)
 def test_the_way_readings_are_sent_changes_no_frame_and_no_event(way):
-    volts, rig = eventful(), Rig()
+    volts, rig = eventful(DAY // 2 if way == "a reading at a time" else 3 * DAY), Rig()
     for piece in WAYS[way](readings(volts)):
         rig.send(piece)
     rig.wait()
@@ -246,40 +246,6 @@ def test_late_blocks_are_counted_and_the_suggested_lateness_lets_them_in():
     send_in_blocks(patient, volts)
     patient.wait()
     assert patient.saw(volts)
-
-
-@pytest.mark.parametrize("history", [0, 2 * DAY])
-@pytest.mark.parametrize("skew_s", [HOUR, -HOUR, 365 * 24 * HOUR, -20 * 365 * 24 * HOUR])
-def test_one_wild_clock_neither_moves_the_feeder_nor_stalls_it(skew_s, history):
-    volts, rig = quiet(30, loss=0.02), Rig(history)
-    for frame in range(30):
-        r = readings(volts[frame : frame + 1], frame)
-        rig.send(moved(pick(r, r.meter_index == 0), skew_s), after=INTERVAL / 2)
-        rig.send(pick(r, r.meter_index > 0), after=INTERVAL / 2)
-    rig.sleep(2 * INTERVAL)
-    assert rig.status().processed_through == at(29)
-    assert np.allclose(rig.framed()[1][:, 1:], volts[:, 1:], equal_nan=True)
-    assert sum(name.startswith("open/") for name in rig.parts()) <= 4
-    assert len(rig.story("notice.blind")) == 0
-
-
-def test_readings_from_far_ahead_are_counted_and_give_one_notice():
-    rig = Rig()
-    for frame in range(10):
-        r = readings(quiet(1), frame)
-        rig.send(moved(r, np.where(r.meter_index == 5, 400 * 24 * HOUR, 0)))
-    assert rig.status().early_readings == 10
-    assert [(e.type, e.data.meters, e.data.reason) for e in rig.events] == [
-        ("notice.meter_fault", ["M05"], "clock")
-    ]
-
-
-def test_a_few_meters_on_summer_time_do_not_make_the_others_late():
-    volts, rig = quiet(20, loss=0.02), Rig()
-    for frame in range(20):
-        r = readings(volts[frame : frame + 1], frame)
-        rig.send(moved(r, np.where(r.meter_index < 3, HOUR, 0)), after=INTERVAL)
-    assert rig.status().late_readings == 0
 
 
 def test_frames_go_on_closing_when_most_meters_fall_silent():

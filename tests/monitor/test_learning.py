@@ -107,6 +107,16 @@ def test_meters_join_and_leave_without_a_restart():
     assert (rig.status().meters, rig.status().baseline.meters, rig.status().reporting_share) == (21, 21, 1)
 
 
+@pytest.mark.parametrize(("absent", "meters", "days"), [(slice(0, DAY), 21, 4.5), (slice(None), 19, 7)])
+def test_a_meter_that_joins_or_leaves_brings_the_next_fit_forward_once(absent, meters, days, band_detector):
+    volts, rig = quiet(12 * DAY, 21), Rig(21 * DAY)
+    volts[absent, 20] = np.nan
+    volts[:, 19] *= 1 if meters > 20 else np.nan
+    rig.send(readings(volts, meters=(*METERS, "new")))
+    _, refit = band_detector.histories
+    assert (refit.volts.shape[1], refit.time_s[-1]) == (meters, pytest.approx(time_of(days * DAY), abs=900))
+
+
 def test_a_new_interval_refits_from_the_same_frames_and_reframes_what_is_open(band_detector):
     volts, rig = quiet(8, loss=0.1), Rig(restarts=True)
     rig.stream(volts[:2])

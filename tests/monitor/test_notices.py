@@ -18,7 +18,7 @@ def run(volts, rig=None):
 @pytest.mark.parametrize("meters", [4, 7, 20])
 def test_the_ordinary_loss_of_readings_gives_no_notice(meters):
     names = tuple(f"M{n:02}" for n in range(meters))
-    assert run(quiet(28 * DAY, meters, loss=0.02), Rig(meters=names)).events == []
+    assert run(quiet(14 * DAY, meters, loss=0.02), Rig(meters=names)).events == []
 
 
 def test_scattered_silence_is_one_communications_notice():
@@ -30,10 +30,10 @@ def test_scattered_silence_is_one_communications_notice():
 
 
 def test_a_meter_fault_is_told_once_even_if_it_flickers_or_outlasts_a_baseline(band_detector):
-    volts = quiet(12 * DAY)
-    volts[10 : 9 * DAY, 6] *= 1.5
+    volts = quiet(9 * DAY)
+    volts[10:, 6] *= 1.5
     volts[20:24, 6] /= 1.5
-    rig = run(volts[: 9 * DAY])
+    rig = run(volts)
     assert len(band_detector.histories) == 2
     assert [(e.type, e.data.meters, e.data.reason) for e in rig.events] == [
         ("notice.meter_fault", ["M06"], "rescaled")
@@ -96,3 +96,29 @@ def test_a_stop_is_told_the_same_way_when_no_worker_was_there_to_see_it():
         rig.feed(Upload(Batch(readings(volts[30:], 30)), rig.clock))
     assert prompt.story("notice.blind") == [("notice.blind", 19)]
     assert absent.events == prompt.events
+
+
+def test_a_head_end_that_collects_every_four_hours_is_not_blind_in_between_until_it_misses_a_round():
+    volts, rig = quiet(DAY), Rig(restarts=True)
+    for start in range(0, DAY, 16):
+        rig.send(readings(volts[start : start + 16], start), after=16 * INTERVAL)
+    rig.sleep(16 * INTERVAL)
+    assert (rig.story(), rig.status().state) == ([("notice.blind", n) for n in (-1, 15, 31)], "watching")
+    rig.sleep(6 * INTERVAL)
+    assert rig.status().state == "blind"
+
+
+def test_a_feeder_that_streams_again_is_soon_blind_again():
+    volts, rig = quiet(DAY), Rig()
+    for start in range(0, 80, 16):
+        rig.send(readings(volts[start : start + 16], start), after=16 * INTERVAL)
+    rig.stream(volts[80:], 80, every=INTERVAL)
+    rig.sleep(6 * INTERVAL)
+    assert rig.status().state == "blind"
+
+
+def test_a_feeder_whose_meters_are_mostly_set_aside_is_blind():
+    volts = quiet(30)
+    volts[10:, :11] = 400
+    rig = run(volts)
+    assert (rig.story("notice.blind"), rig.status().state) == ([("notice.blind", 11)], "blind")

@@ -10,7 +10,7 @@ from voltwatch.model.readings import Batch, PowerReport
 from voltwatch.model.settings import FeederSettings
 from voltwatch.model.topology import Branch, MeterPlace, Topology
 from voltwatch.monitor.feeder import Monitor
-from voltwatch.monitor.fitting import fit_baseline
+from voltwatch.monitor.fitting import fit_baseline, retention_s
 from voltwatch.monitor.network import build_network
 
 pytestmark = pytest.mark.usefixtures("band_detector")
@@ -71,10 +71,10 @@ def test_state_from_a_newer_release_is_refused():
 
 def test_an_upload_survives_its_stored_form():
     sent = inputs.Upload(
-        Batch(readings(quiet(2, 2), meters=('Süd "1"', "007")), (PowerReport("007", 5, True),)), 1.5
+        Batch(readings(quiet(2, 2), meters=('Süd "1"', "007")), (PowerReport("007", 5, True),)), more=True
     )
     back = inputs.decode(inputs.encode(sent))
-    assert (back.batch.readings.meters, back.received_s) == (('Süd "1"', "007"), 1.5)
+    assert (back.batch.readings.meters, back.more) == (('Süd "1"', "007"), True)
     assert back.batch.power_reports == sent.batch.power_reports
     for column in ("meter_index", "time_s", "volts"):
         assert np.array_equal(getattr(back.batch.readings, column), getattr(sent.batch.readings, column))
@@ -127,3 +127,15 @@ def test_evidence_shows_the_trace_the_neighbours_and_the_voltages_around_an_alar
     first = evidence.series[0]
     assert (first.meter, first.volts[47], first.volts[50]) == ("M03", volts[9, 3], None)
     assert first.volts[48] / first.usual_volts == pytest.approx(0.9, abs=0.01)
+
+
+def test_evidence_marks_the_meters_of_a_supply_loss_as_dark():
+    volts, rig = quiet(8), Rig()
+    volts[4:, 17:] = 0
+    rig.stream(volts)
+    assert [meter.meter for meter in rig.feeder_evidence().meters if meter.health == "dark"] == [*METERS[17:]]
+
+
+@pytest.mark.parametrize(("interval_s", "days"), [(900, 28), (60, 28), (15, 7), (7200, 56)])
+def test_the_frames_kept_are_neither_too_few_nor_without_bound(interval_s, days):
+    assert retention_s(interval_s) == days * 86_400

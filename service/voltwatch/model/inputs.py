@@ -1,7 +1,8 @@
 """What can happen to a feeder. Its events follow from the ordered log of these inputs, and from nothing else.
 
-`received_s` and `at_s` are the service's clock, in seconds since 1970. They decide only how long a frame
-waits; whatever else happens is decided by the meters' stamps.
+`received_s` and `at_s` are the clock by which frames wait, in seconds; it may stand still while the service
+is down. Whatever else happens is decided by the meters' stamps. An upload's clocks are not part of its stored
+form: the log that holds it knows them.
 """
 
 import struct
@@ -26,6 +27,8 @@ class Upload:
     received_s: float = 0.0
     more: bool = False
     """The later readings of the same upload follow as the next input, so frames wait longer."""
+    date_s: float = 0.0
+    """When it really came, in seconds since 1970, to tell stamps from the future by; 0 if unknown."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,16 +115,16 @@ _COMMANDS: dict[int, type[Command]] = {
 }
 _KINDS = {command: kind for kind, command in _COMMANDS.items()}
 _ADAPTERS: dict[int, TypeAdapter[Command]] = {}
-# Version, kind, `more`, `received_s`, the length of the JSON that follows, and the number of readings.
-_HEAD = struct.Struct("<BB?dII")
+# Version, kind, `more`, the length of the JSON that follows, and the number of readings.
+_HEAD = struct.Struct("<BB?II")
 _READING_BYTES = 8 + 8 + 4
 
 
 def encode(item: Input) -> bytes:
     if isinstance(item, Upload):
-        return _encode_batch(_UPLOAD, item.batch, item.received_s, item.more)
+        return _encode_batch(_UPLOAD, item.batch, item.more)
     if isinstance(item, HistoryUpload):
-        return _encode_batch(_HISTORY, Batch(item.readings), item.received_s, False)
+        return _encode_batch(_HISTORY, Batch(item.readings), False)
     kind = _KINDS[type(item)]
     return bytes((VERSION, kind)) + _adapter(kind).dump_json(item)
 
@@ -144,14 +147,14 @@ def _adapter(kind: int) -> TypeAdapter[Command]:
     return _ADAPTERS[kind]
 
 
-def _encode_batch(kind: int, batch: Batch, received_s: float, more: bool) -> bytes:
+def _encode_batch(kind: int, batch: Batch, more: bool) -> bytes:
     readings = batch.readings
     reports = [(report.meter, int(report.time_s), bool(report.powered)) for report in batch.power_reports]
     text = to_json((readings.meters, reports))
     text += b" " * (-(_HEAD.size + len(text)) % 8)  # Aligned arrays are faster to read.
     return b"".join(
         (
-            _HEAD.pack(VERSION, kind, more, received_s, len(text), len(readings)),
+            _HEAD.pack(VERSION, kind, more, len(text), len(readings)),
             text,
             readings.time_s.astype("<i8", copy=False).tobytes(),
             readings.volts.astype("<f8", copy=False).tobytes(),
@@ -161,7 +164,7 @@ def _encode_batch(kind: int, batch: Batch, received_s: float, more: bool) -> byt
 
 
 def _decode_batch(data: bytes) -> Upload | HistoryUpload:
-    _, kind, more, received_s, text_bytes, count = _HEAD.unpack_from(data)
+    _, kind, more, text_bytes, count = _HEAD.unpack_from(data)
     start = _HEAD.size + text_bytes
     if len(data) != start + count * _READING_BYTES:
         raise ValueError("its length is wrong")
@@ -176,5 +179,5 @@ def _decode_batch(data: bytes) -> Upload | HistoryUpload:
         np.frombuffer(data, "<f8", count, start + 8 * count),
     )
     if kind == _HISTORY:
-        return HistoryUpload(readings, received_s)
-    return Upload(Batch(readings, tuple(PowerReport(*report) for report in reports)), received_s, more)
+        return HistoryUpload(readings)
+    return Upload(Batch(readings, tuple(PowerReport(*report) for report in reports)), more=more)

@@ -30,6 +30,8 @@ class Arrivals:
     rest_ended_s: float = 0.0
     rhythm_s: float = 0.0
     """Such a rest is usual, as it is when a head-end collects every few hours."""
+    date_s: float = 0.0
+    """The true time of the last upload; 0 if unknown."""
 
     @property
     def patience_s(self) -> float:

@@ -63,6 +63,7 @@ class Monitor:
                 # So that it makes no difference whether anyone was there to see the wait run out.
                 self._wait_over(item.received_s)
                 self._history_is_complete()
+                state.intake.arrivals.date_s = item.date_s
                 self._tell_of(state.intake.live(item.batch.readings, item.received_s, item.more))
                 if item.batch.power_reports:
                     state.power.receive(item.batch.power_reports)

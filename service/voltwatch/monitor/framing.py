@@ -82,8 +82,8 @@ class Framer:
             self.arrivals.backfilling = last_s - first_s > DAY_S and self._is_narrow(samples)
             if first_s < position.feeder_s or first_s <= position.closed_s:
                 samples = self._without_late(samples, misfits)
-            if NEVER < position.reached_s <= received_s + DAY_S < last_s:
-                samples = self._without_leap(samples, received_s, misfits)
+            if NEVER < position.reached_s <= self.arrivals.date_s + DAY_S < last_s:
+                samples = self._without_leap(samples, misfits)
             if samples.size and first_s == last_s:
                 opened = self.open.place([(first_s, samples)], received_s)
             else:
@@ -120,8 +120,8 @@ class Framer:
             position.feeder_s, position.moved_at_s, position.run = feeder_s, now_s, 0
         position.vanguard_s = feeder_s
         for time_s in self.open.between(feeder_s, pair_s):
-            # After a long stop, a few meters that agree with the service's clock may be all that is left.
-            resumed = now_s - position.moved_at_s > DAY_S >= abs(time_s - now_s)
+            # After a long stop, a few meters that have today's date may be all that is left.
+            resumed = now_s - position.moved_at_s > DAY_S >= abs(time_s - self.arrivals.date_s)
             if NEVER < position.vanguard_s < time_s - DAY_S and not resumed:
                 break
             position.vanguard_s = time_s
@@ -225,11 +225,12 @@ class Framer:
             position.averaging_until_s = max(position.averaging_until_s, position.done_s + 2 * interval_s)
         return samples.take(~late)
 
-    def _without_leap(self, samples: Samples, received_s: float, misfits: Misfits) -> Samples:
+    def _without_leap(self, samples: Samples, misfits: Misfits) -> Samples:
         """A whole upload with a wrong date would make every later reading late, for good."""
         reached_s = max(self.position.reached_s, self.position.vanguard_s)
         stamps = np.unique(samples.time_s[samples.time_s > reached_s])
-        leaps = stamps[(np.diff(stamps, prepend=reached_s) > MOST_LATENESS_S) & (stamps > received_s + DAY_S)]
+        in_future = stamps > self.arrivals.date_s + DAY_S
+        leaps = stamps[in_future & (np.diff(stamps, prepend=reached_s) > MOST_LATENESS_S)]
         if not len(leaps):
             return samples
         self._count_early(samples.take(samples.time_s >= leaps[0]), misfits)

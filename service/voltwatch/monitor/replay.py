@@ -32,7 +32,7 @@ class Replay:
         self.events: list[Event] = []
         self.chunks: list[Chunk] = []
         self.frames = 0
-        self._parts: dict[str, bytes] = {}
+        self.saved: dict[str, bytes] = {}
         self.observer: Observer | None = None
         if settings is not None:
             self.feed(ChangeSettings(settings))
@@ -84,10 +84,10 @@ class Replay:
     def parts(self) -> dict[str, bytes]:
         """The monitor's whole saved state."""
         changed, removed = self.monitor.save()
-        self._parts.update(changed)
+        self.saved.update(changed)
         for name in removed:
-            del self._parts[name]
-        return self._parts
+            del self.saved[name]
+        return self.saved
 
     def feeder_evidence(self) -> FeederEvidence:
         """With the trace of the whole run."""
