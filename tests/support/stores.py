@@ -111,6 +111,15 @@ def client_for(backend, key):
     raise AssertionError(f"no node serves {key}")
 
 
+def let_time_pass(backend, feeder, seconds):
+    """As if this long had gone by, with the service open and nothing sent."""
+    shard = shard_of(feeder)
+    client = client_for(backend, shard.prefix)
+    client.hset(shard.key("clock"), mapping={"runs_from_ms": 0, "runs_until_ms": 2**50})
+    client.hincrby(shard.key("clock"), "behind_ms", -1000 * seconds)
+    client.zincrby(shard.key("due"), -1000 * seconds, feeder)
+
+
 def feeders_of_one_shard(count):
     names = (f"feeder-{number}" for number in itertools.count())
     return list(itertools.islice((name for name in names if shard_of(name) == SHARDS[0]), count))
