@@ -64,7 +64,7 @@ async def test_pages_give_each_event_once_oldest_first_for_all_feeders_or_one(st
     assert [stored.parse() for stored in south.items] == [events[3], events[5]]
     assert (await store.events.page(after=rest.items[-1].cursor)).items == []
     assert await store.events.newest_cursor() == rest.items[-1].cursor
-    assert not (first.missed or rest.missed or south.missed)
+    assert not any(page.missed for page in (first, rest, south))
 
 
 async def test_events_come_out_once_however_many_carry_them_and_wherever_one_is_cut_off(store, backend):

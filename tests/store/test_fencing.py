@@ -44,6 +44,15 @@ async def test_a_worker_that_has_lost_its_lease_can_neither_write_nor_claim(stor
     assert await claimed(successor) == [claim]
 
 
+async def test_a_turn_that_outlasts_its_lease_is_written_if_nobody_has_taken_over(store, backend):
+    await store.uploads.add_readings("north", frames(0, 1))
+    work = await holding(store)
+    [claim] = await claimed(work)
+    expire(backend, SHARD.key("lease", "shard"))
+
+    assert await work.commit_and_claim([turn_of(claim, b"slow")]) == ([True], None)
+
+
 async def test_a_turn_is_written_once_even_by_the_holder_of_the_lease(store):
     await store.uploads.add_readings("north", frames(0, 1))
     await store.uploads.add_readings("north", frames(1, 2))
@@ -83,7 +92,8 @@ async def test_a_feeder_that_is_done_is_not_claimed_until_its_deadline(store):
         [turn_of(by_name[idle], b""), turn_of(by_name[waiting], b"", 4e9)]
     )
 
-    assert (claims.feeders, claims.next_due_s) == ([], 4e9)
+    assert claims.feeders == []
+    assert claims.now_s + claims.next_due_in_s == pytest.approx(4e9, abs=0.01)
     assert (await store.totals()).backlog_bytes == 0
 
 
@@ -103,16 +113,12 @@ async def test_workers_divide_the_shards_and_take_over_from_one_that_leaves(stor
     assert await members[0].hold(await members[0].share()) == set(SHARDS)
 
 
-async def test_only_the_holder_of_a_named_lease_moves_its_cursor(store, backend):
+async def test_a_named_lease_has_one_holder_at_a_time(store, backend):
     first, second = store.lease("webhook"), store.lease("webhook")
     assert (await first.hold(), await second.hold(), await first.hold()) == (True, False, True)
-    assert await first.cursor() is None
-    assert await first.save_cursor("1-0")
 
     expire(backend, HUB.key("lease", "webhook"))
     assert await second.hold()
     await first.release()
 
-    assert not await first.save_cursor("2-0")
-    assert await second.cursor() == "1-0"
-    assert await second.save_cursor("3-0")
+    assert not await first.hold()

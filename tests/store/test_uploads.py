@@ -178,6 +178,14 @@ async def test_meters_are_routed_to_the_feeders_that_have_them(store):
     assert await store.uploads.route(["m1", "both"]) == {"m1": (), "both": ("south",)}
 
 
+async def test_the_phases_that_a_feeder_was_sent_are_known_at_once(store):
+    await store.uploads.add_history("north", frames(0, 1, ["m1", "m7:A"]).readings)
+    await store.uploads.add_readings("north", frames(1, 2, ["m7:B", "00:1f"]))
+
+    assert await store.feeders.channels("north") == {"m7:A", "m7:B"}
+    assert await store.feeders.channels("south") == set()
+
+
 async def test_a_meter_that_has_long_been_gone_is_no_longer_routed(store, backend):
     await store.uploads.add_readings("north", frames(0, 1))
     shard = shard_of("north")

@@ -1,6 +1,5 @@
 import asyncio
 import threading
-import time
 from datetime import UTC, datetime
 from functools import cache
 
@@ -16,6 +15,7 @@ from tests.support.stores import (
     eventually,
     feeders_of_one_shard,
     frames,
+    let_time_pass,
     working,
 )
 from voltwatch.model.inputs import Acknowledge, HistoryUpload, Upload
@@ -59,6 +59,18 @@ async def done_through(store, frame, feeder="north"):
     return done is not None and done.timestamp() >= START_S + frame * INTERVAL_S
 
 
+def slow_fits(monkeypatch):
+    began, may_end, fit_baseline = threading.Event(), threading.Event(), fits.fit_baseline
+
+    def long_fit(*arguments):
+        began.set()
+        may_end.wait(60)
+        return fit_baseline(*arguments)
+
+    monkeypatch.setattr(fits, "fit_baseline", long_fit)
+    return began, may_end
+
+
 async def test_the_worker_gives_the_events_of_a_replay_and_counts_its_work(store):
     async with working(store):
         await send(store, 0, END)
@@ -70,6 +82,19 @@ async def test_the_worker_gives_the_events_of_a_replay_and_counts_its_work(store
     assert (totals.fits, totals.alarms["line_outage"], totals.backlog_bytes) == (1, 1, 0)
     assert 57 <= totals.frames == totals.frame_seconds_buckets[-1][1] <= 60
     assert totals.pgd_steps > 0
+
+
+async def test_an_upload_that_comes_during_a_fit_is_not_taken_for_lost(store, monkeypatch):
+    began, may_end = slow_fits(monkeypatch)
+    async with working(store):
+        await store.uploads.add_history("north", one_outage().readings(0, LIVE))
+        assert await asyncio.to_thread(began.wait, 60)
+        await send(store, LIVE, LIVE + 5)
+        may_end.set()
+        feeder = await caught_up(store, "north")
+
+    assert feeder.inputs_lost == 0
+    assert feeder.status.processed_through.timestamp() >= one_outage().time_s[LIVE]
 
 
 async def test_a_new_worker_for_every_few_frames_changes_no_event(store):
@@ -130,30 +155,25 @@ async def test_an_incomplete_frame_closes_when_its_wait_runs_out_under_any_worke
         await eventually(lambda: done_through(store, 20))
 
 
-async def test_history_alone_is_fitted_and_a_feeder_that_then_falls_silent_goes_blind(store):
+async def test_history_alone_is_fitted_and_a_feeder_that_then_falls_silent_goes_blind(store, backend):
     async def state_is(state):
         return (await store.feeders.get("north")).status.state == state
 
     async with working(store):
         await store.uploads.add_history("north", one_outage().readings(0, LIVE))
         await eventually(lambda: state_is("watching"))
-        a_day_ago = Upload(Batch(one_outage().readings(LIVE, LIVE + 5)), received_s=time.time() - 86_400)
-        await store.feeders.submit("north", a_day_ago)
-        await eventually(lambda: state_is("blind"))
+        await send(store, LIVE, LIVE + 5)
+        await caught_up(store, "north")
+        let_time_pass(backend, "north", 86_400)
+        events = await eventually(lambda: events_of(store))
 
-    assert [event.type for event in await events_of(store)] == ["notice.blind"]
+    assert [event.type for event in events] == ["notice.blind"]
+    assert await state_is("blind")
 
 
 async def test_a_long_fit_holds_up_no_other_feeder(store, monkeypatch):
     slow, other = feeders_of_one_shard(2)
-    began, may_end, fit_baseline = threading.Event(), threading.Event(), fits.fit_baseline
-
-    def long_fit(*arguments):
-        began.set()
-        may_end.wait(60)
-        return fit_baseline(*arguments)
-
-    monkeypatch.setattr(fits, "fit_baseline", long_fit)
+    began, may_end = slow_fits(monkeypatch)
     async with working(store):
         await send(store, 0, LIVE + 5, slow)
         assert await asyncio.to_thread(began.wait, 60)
@@ -178,7 +198,8 @@ async def test_a_backlog_holds_up_no_other_feeder(store, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "fields", [{"anything": "else"}, {"number": 2, "bytes": 9, "ask": 0, "data": b"\x01\x01cut short"}]
+    "fields",
+    [{"anything": "else"}, {"number": 2, "at": 0, "bytes": 9, "ask": 0, "data": b"\x01\x01cut short"}],
 )
 async def test_a_corrupt_entry_between_two_good_ones_is_set_aside(store, backend, fields):
     await send(store, 0, LIVE + 22)
@@ -230,9 +251,13 @@ async def test_entries_trimmed_before_they_were_read_are_counted_and_the_feeder_
     assert (totals.inputs_lost, totals.backlog_bytes) == (3 - kept, 0)
 
 
-@pytest.mark.parametrize(("prefix", "reason"), [(b"VW\x63\x00", "format 99"), (b"????", "damaged")])
+@pytest.mark.parametrize(
+    ("part", "reason"),
+    [(b"\x63" * 99, "this release reads up to"), (b"?", "damaged")],
+    ids=["newer", "damaged"],
+)
 async def test_state_that_cannot_be_read_stalls_one_feeder_and_loses_nothing(
-    store, backend, monkeypatch, prefix, reason
+    store, backend, monkeypatch, part, reason
 ):
     monkeypatch.setattr(shard, "RETRY_STALLED_S", 0.05)
     await send(store, 0, LIVE + 10)
@@ -240,7 +265,7 @@ async def test_state_that_cannot_be_read_stalls_one_feeder_and_loses_nothing(
         await caught_up(store, "north")
     client, key = client_for(backend, INBOX), SHARD.key("state", "north")
     parts = client.hgetall(key)
-    client.hset(key, mapping={name: prefix + part[4:] for name, part in parts.items()})
+    client.hset(key, mapping=dict.fromkeys(parts, part))
 
     async def stalled():
         return (await store.feeders.get("north")).stalled
@@ -257,7 +282,7 @@ async def test_state_that_cannot_be_read_stalls_one_feeder_and_loses_nothing(
 
 async def test_an_input_from_a_newer_release_is_kept_for_a_newer_worker(store, backend):
     await store.uploads.add_readings("north", frames(0, 20))
-    client_for(backend, INBOX).xadd(INBOX, {"number": 2, "bytes": 2, "ask": 0, "data": b"\x63\x01"})
+    client_for(backend, INBOX).xadd(INBOX, {"number": 2, "at": 0, "bytes": 2, "ask": 0, "data": b"\x63\x01"})
 
     async def stalled():
         return (await store.feeders.get("north")).stalled

@@ -31,7 +31,7 @@ Call = tuple[str, Place, Sequence[Argument]]
 _OPTIONS: dict[str, Any] = {
     "protocol": 2,
     "socket_connect_timeout": CONNECT_TIMEOUT_S,
-    # The library's own time-out costs a task for every command, and on Python 3.11 can swallow a cancellation.
+    # The library's own time-out costs a task a command, and on Python 3.11 can swallow a cancellation.
     "socket_timeout": None,
     "max_connections": MAX_CONNECTIONS,
     "retry": Retry(NoBackoff(), 0),
@@ -71,6 +71,10 @@ class Connection:
         client, self._client, self._connecting = self._client, None, None
         if client is not None:
             await client.aclose()
+
+    async def check_format(self) -> None:
+        """Raises `UnusableStoreError` if a newer release has begun to write since this one connected."""
+        check_format(await self.command(*_READ_FORMAT))
 
     async def command(self, *command: Argument) -> Any:
         with _translated():
@@ -162,7 +166,7 @@ class Connection:
             if server.get("cluster_enabled"):
                 await client.aclose()
                 client = RedisCluster.from_url(self._url, **_OPTIONS | _CLUSTER_OPTIONS)
-            check_format(await _execute(client, ("HGET", HUB.key("format"), "version")))
+            check_format(await _execute(client, _READ_FORMAT))
         except BaseException:
             await client.aclose()
             raise
@@ -181,6 +185,7 @@ def check_format(version: bytes | None) -> None:
 _URL_PARTS = {"host", "port", "path", "db", "username", "password", "connection_class", "client_name"} | {
     f"ssl_{name}" for name in ("ca_certs", "certfile", "keyfile", "cert_reqs", "check_hostname")
 }
+_READ_FORMAT = ("HGET", HUB.key("format"), "version")
 _REDIS_FAULTS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 

@@ -17,6 +17,7 @@ class CrewMember:
 
     async def share(self) -> set[Place]:
         """Say that this worker is alive, and learn which shards should be its own."""
+        await self._connection.check_format()
         # A node of a cluster knows only of its own listeners.
         channels = WORKER_CHANNEL_PREFIX if self._connection.is_single else ""
         alive = sorted(await self._connection.run("heartbeat", HUB, self.holder, TERM_MS, channels))

@@ -17,13 +17,13 @@ from voltwatch.model.status import FeederStatus
 from voltwatch.model.topology import Topology
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.connection import Connection
-from voltwatch.store.inbox import Inbox, meters_json
+from voltwatch.store.inbox import Inbox, names_json
 from voltwatch.store.keys import FEEDER_KINDS, SHARDS, Place, shard_of
 from voltwatch.store.page import Page
 from voltwatch.store.relay import Relay
 
 UNATTENDED_AFTER_S = 120.0
-"""A feeder whose work is this overdue is blind, whatever its last worker said."""
+"""A feeder is blind, whatever its last worker said, once work or uploads have been held up this long."""
 RECEIPT_WAIT_S = 3.0
 FEEDERS_AT_ONCE = 2_000
 
@@ -126,7 +126,7 @@ class Feeders:
         stored = topology.model_dump_json() if topology else ""
         options = {
             "fields": {"topology": stored, "topology_by": by, "topology_ms": _now_ms()},
-            "names_json": meters_json(place.meter for place in (topology.meters if topology else ())),
+            "names_json": names_json(place.meter for place in (topology.meters if topology else ())).decode(),
         }
         data = encode(ChangeTopology(topology))
         reply = await self._inbox.run("command", feeder, options, data, create=topology is not None)
@@ -145,6 +145,11 @@ class Feeders:
             return False
         await self._relay.flush(shard_of(feeder))
         return True
+
+    async def channels(self, feeder: str) -> set[str]:
+        """The names with a phase that it has been sent lately, whether or not a worker has seen them."""
+        names = await self._connection.command("HKEYS", shard_of(feeder).key("channels", feeder))
+        return {name.decode() for name in names}
 
     async def parts(self, feeder: str, names: Sequence[str]) -> dict[str, bytes]:
         """Those of the named parts of the monitor's state that exist."""
@@ -168,13 +173,15 @@ class Feeders:
         replies = await self._connection.run_many(
             [("describe", shard, (json.dumps(some), fields)) for shard, some in by_shard.items()]
         )
-        behind = [shard for shard, (_, unrelayed, _) in zip(by_shard, replies, strict=True) if unrelayed]
+        behind = [shard for shard, (unrelayed, *_) in zip(by_shard, replies, strict=True) if unrelayed]
         await asyncio.gather(*map(self._relay.flush, behind))
-        feeders = [_feeder(now_ms, *row) for now_ms, _, rows in replies for row in rows]
+        feeders = [_feeder(now_ms, shut_ms, *row) for _, now_ms, shut_ms, rows in replies for row in rows]
         return sorted(feeders, key=lambda feeder: feeder.name)
 
 
-def _feeder(now_ms: int, name: bytes, due_ms: bytes | None, values: list[bytes | None]) -> Feeder:
+def _feeder(
+    now_ms: int, shut_ms: int, name: bytes, due_ms: bytes | None, values: list[bytes | None]
+) -> Feeder:
     record = {field: value for field, value in zip(_FIELDS, values, strict=True) if value is not None}
 
     def number(field: str) -> int:
@@ -187,8 +194,8 @@ def _feeder(now_ms: int, name: bytes, due_ms: bytes | None, values: list[bytes |
 
     stored = record.get("status")
     status = FeederStatus.model_validate_json(stored) if stored else FeederStatus(feeder=name.decode())
-    overdue = due_ms is not None and now_ms - float(due_ms) > UNATTENDED_AFTER_S * 1000
-    if status.state == "watching" and (overdue or "stalled" in record):
+    unattended_ms = max(shut_ms, 0 if due_ms is None else now_ms - float(due_ms))
+    if status.state == "watching" and (unattended_ms > UNATTENDED_AFTER_S * 1000 or "stalled" in record):
         status.state = "blind"
     since_ms = number("busy_since_ms") or number("waiting_since_ms") or now_ms
     return Feeder(

@@ -1,8 +1,9 @@
 """What every sender of inputs needs: creating the feeder, the limits, and the worker's receipt."""
 
-import json
 from collections.abc import Iterable
 from typing import Any
+
+from pydantic_core import to_json
 
 from voltwatch.model.errors import LimitError, shown
 from voltwatch.model.readings import split_channel
@@ -30,7 +31,7 @@ class Inbox:
         self, script: str, feeder: str, options: dict[str, Any], *values: Argument, create: bool = True
     ) -> list[Any]:
         """Run a script that appends to the feeder's log, and turn its refusals into errors."""
-        shard, arguments = shard_of(feeder), (json.dumps(self._common | options), *values)
+        shard, arguments = shard_of(feeder), (to_json(self._common | options), *values)
         reply: list[Any] = await self._connection.run(script, shard, feeder, 0, *arguments)
         if reply[0] == b"unknown":
             if not create:
@@ -66,6 +67,11 @@ class Inbox:
             raise LimitError(f"there are {self._bounds.feeders:,} feeders already, which is the limit")
 
 
-def meters_json(channels: Iterable[str]) -> str:
-    """Distinct meters, with the phases of one meter as one: that is how they are routed and limited."""
-    return json.dumps(list({split_channel(name)[0] if ":" in name else name: None for name in channels}))
+def names_json(names: Iterable[str]) -> bytes:
+    """The distinct meters, which is what is routed and limited, and then the names that have a phase."""
+    distinct = list(dict.fromkeys(names))
+    if ":" not in "".join(distinct):
+        return to_json((distinct, ()))
+    meter_of = {name: split_channel(name)[0] for name in distinct}
+    channels = [name for name, meter in meter_of.items() if meter != name]
+    return to_json((list(dict.fromkeys(meter_of.values())), channels))

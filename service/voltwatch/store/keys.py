@@ -49,6 +49,7 @@ FEEDER_KINDS = (
     "state",  # The monitor's state, in named parts.
     "retained",  # Past frames, trimmed as the monitor says.
     "meters",  # The day on which each meter was last mentioned.
+    "channels",  # The same for each phase of the meters that have phases.
     "seen0",  # Fingerprints of the readings that came on even days; expires.
     "seen1",  # The same for odd days.
     "receipts",  # A worker's answers to inputs whose sender is waiting; expires.
@@ -57,7 +58,7 @@ FEEDER_KINDS = (
 """What a shard holds for each feeder. The hub holds its events, alarms and routes. All go with the feeder."""
 
 PERMANENT_KEYS = frozenset(
-    [HUB.key(kind) for kind in ("format", "totals", "tokens", "cursors", "relayed", "events", "trimmed")]
-    + [shard.key(kind) for shard in SHARDS for kind in ("format", "totals", "outbox")]
+    [HUB.key(kind) for kind in ("format", "totals", "tokens", "relayed", "events", "trimmed")]
+    + [shard.key(kind) for shard in SHARDS for kind in ("format", "totals", "outbox", "clock")]
 )
 """The only keys that are left, with no expiry, once every feeder has been deleted."""

@@ -15,7 +15,7 @@ def new_holder() -> str:
 
 
 class Lease:
-    """A named lease, with a durable cursor that only its holder can move.
+    """A named lease in the hub.
 
     Call `hold` every `RENEW_EVERY_S`. A holder that was paused may have lost the lease without knowing, so a
     script that must be fenced compares `key('lease', name)` with `holder` before it writes.
@@ -32,11 +32,3 @@ class Lease:
 
     async def release(self) -> None:
         await self._connection.run("lease_release", HUB, self.name, self.holder)
-
-    async def cursor(self) -> str | None:
-        saved = await self._connection.command("HGET", HUB.key("cursors"), self.name)
-        return None if saved is None else str(saved.decode())
-
-    async def save_cursor(self, cursor: str) -> bool:
-        """False, with nothing saved, if the lease has been lost."""
-        return bool(await self._connection.run("cursor_save", HUB, self.name, self.holder, cursor))

@@ -18,9 +18,12 @@ class Script:
 @cache
 def script(name: str) -> Script:
     """Redis has no `require`, so a line `-- include NAME.lua` is replaced by that file."""
-    source = _INCLUDE.sub(lambda found: _read(found[1]), _read(name))
+    source = _INCLUDE.sub(lambda found: _files()[found[1]], _files()[name])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 
-def _read(name: str) -> str:
-    return (files("voltwatch.store") / "lua" / f"{name}.lua").read_text(encoding="utf-8")
+@cache
+def _files() -> dict[str, str]:
+    """Read together, so that upgrading the package under a running process cannot mix two releases."""
+    folder = files("voltwatch.store") / "lua"
+    return {file.name.removesuffix(".lua"): file.read_text(encoding="utf-8") for file in folder.iterdir()}

@@ -10,6 +10,7 @@ from voltwatch.store.errors import StoreUnavailableError, UnusableStoreError
 from voltwatch.store.events import Events
 from voltwatch.store.feeders import Feeders
 from voltwatch.store.health import Health, HealthCheck, durability_warnings
+from voltwatch.store.keys import SHARDS
 from voltwatch.store.leases import Lease
 from voltwatch.store.tokens import Tokens
 from voltwatch.store.totals import Totals, read_totals
@@ -52,6 +53,10 @@ class Store:
     async def health(self) -> Health:
         """Reaches every node. Call it every few seconds, so that it notices if Redis comes back empty."""
         return await self._check_health()
+
+    async def keep_open(self) -> None:
+        """Call it every 2 s while taking uploads. Other time is not part of any frame's wait."""
+        await self.connection.try_many([("open", shard, ()) for shard in SHARDS])
 
     async def totals(self) -> Totals:
         return await read_totals(self.connection)

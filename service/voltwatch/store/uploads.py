@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -14,7 +13,7 @@ from voltwatch.model.readings import Batch, Readings, split_channel
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.connection import Connection
 from voltwatch.store.fingerprints import Fingerprints, only, rows, without_repeats
-from voltwatch.store.inbox import Inbox, meters_json
+from voltwatch.store.inbox import Inbox, names_json
 from voltwatch.store.keys import HUB, shard_of
 from voltwatch.store.relay import Relay
 
@@ -47,7 +46,6 @@ class Counts:
 class _Piece:
     batch: Batch
     history: bool
-    received_s: float
     more: bool
     continues: bool
     """An earlier piece of the same upload has just been logged."""
@@ -92,11 +90,9 @@ class Uploads:
     async def _add(self, feeder: str, batch: Batch, history: bool) -> Counts:
         batches = await _compute(batch, lambda: _cut(without_repeats(batch)))
         repeats = _size(batch) - sum(map(_size, batches))
-        counts, received_s = Counts(), time.time()
+        counts = Counts()
         for number, part in enumerate(batches):
-            piece = _Piece(
-                part, history, received_s, number + 1 < len(batches), counts.accepted + counts.late > 0
-            )
+            piece = _Piece(part, history, number + 1 < len(batches), counts.accepted + counts.late > 0)
             counts += await self._add_piece(feeder, piece, 0 if number else repeats)
         return counts
 
@@ -138,11 +134,11 @@ def _offer(piece: _Piece, new: Batch, duplicates: int) -> tuple[Fingerprints, di
     if piece.history:
         # The whole piece is logged, since which past it covers decides what the baseline is fitted from.
         prints = Fingerprints.of_history(readings)
-        data = encode(HistoryUpload(piece.batch.readings, piece.received_s))
+        data = encode(HistoryUpload(piece.batch.readings))
         options: dict[str, Any] = {"counter": "history", "accepted": len(readings), "live_readings": 0}
     else:
         prints = Fingerprints.of_batch(new)
-        data = encode(Upload(new, piece.received_s, piece.more))
+        data = encode(Upload(new, more=piece.more))
         options = {"counter": "readings", "accepted": len(new.power_reports), "live_readings": len(readings)}
         if len(readings):
             options |= {"oldest_s": int(readings.time_s.min()), "newest_s": int(readings.time_s.max())}
@@ -153,8 +149,8 @@ def _offer(piece: _Piece, new: Batch, duplicates: int) -> tuple[Fingerprints, di
         "continues": piece.continues,
         "patience_ms": HOPELESS_LAG_S * 1000,
     }
-    names = meters_json((*readings.meters, *(report.meter for report in new.power_reports)))
-    return prints, options, [names.encode(), prints.packed, data]
+    names = names_json((*readings.meters, *(report.meter for report in new.power_reports)))
+    return prints, options, [names, prints.packed, data]
 
 
 def _cut(batch: Batch) -> list[Batch]:

@@ -25,6 +25,8 @@ class Entry:
     id: str
     number: int | None
     """Counts from 1 with no gaps. None if Voltwatch did not write this entry."""
+    received_s: float
+    """By the clock of `lua/waiting.lua`, as are `Claims.now_s` and `Standing.deadline_s`."""
     size: int
     wants_receipt: bool
     data: bytes
@@ -50,7 +52,7 @@ class Claim:
 @dataclass(frozen=True, slots=True)
 class Claims:
     now_s: float
-    next_due_s: float
+    next_due_in_s: float
     unrelayed: bool
     feeders: list[Claim]
 
@@ -151,7 +153,7 @@ class ShardWork:
         ]
 
 
-def _claims(now_ms: int, next_due_ms: int | None, unrelayed: int, rows: list[Any]) -> Claims:
+def _claims(now_ms: int, next_due_in_ms: int | None, unrelayed: int, rows: list[Any]) -> Claims:
     feeders = [
         Claim(
             feeder.decode(),
@@ -163,15 +165,14 @@ def _claims(now_ms: int, next_due_ms: int | None, unrelayed: int, rows: list[Any
         )
         for feeder, version, done, logged, busy_since_ms, entries in rows
     ]
-    return Claims(
-        now_ms / 1000, math.inf if next_due_ms is None else next_due_ms / 1000, unrelayed > 0, feeders
-    )
+    next_due_in_s = math.inf if next_due_in_ms is None else next_due_in_ms / 1000
+    return Claims(now_ms / 1000, next_due_in_s, unrelayed > 0, feeders)
 
 
 def _entry(entry_id: bytes, words: list[bytes]) -> Entry:
     fields = dict(zip(words[::2], words[1::2], strict=True))
     try:
-        number, size = int(fields[b"number"]), int(fields[b"bytes"])
-        return Entry(entry_id.decode(), number, size, fields[b"ask"] == b"1", fields[b"data"])
+        number, at_ms, size = int(fields[b"number"]), int(fields[b"at"]), int(fields[b"bytes"])
+        return Entry(entry_id.decode(), number, at_ms / 1000, size, fields[b"ask"] == b"1", fields[b"data"])
     except (KeyError, ValueError):
-        return Entry(entry_id.decode(), None, 0, False, b" ".join(words))
+        return Entry(entry_id.decode(), None, 0.0, 0, False, b" ".join(words))

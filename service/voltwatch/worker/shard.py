@@ -90,7 +90,7 @@ class ShardRunner:
                 # Other shards, and the renewal of leases, get their turn.
                 await asyncio.sleep(0)
             if not claims.feeders:
-                await self._sleep(min(POLL_EVERY_S, claims.next_due_s - claims.now_s))
+                await self._sleep(min(POLL_EVERY_S, claims.next_due_in_s))
 
     async def _attend(self, claim: Claim, now_s: float) -> Turn | None:
         """The turn to commit, if there is one."""

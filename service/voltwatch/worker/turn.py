@@ -1,10 +1,10 @@
 """One turn of one feeder: inputs from its log go through its monitor, for a bounded time."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from voltwatch.model.events import Alarm
-from voltwatch.model.inputs import NewerInputError, UnreadableInputError, Upload, decode
+from voltwatch.model.inputs import HistoryUpload, NewerInputError, UnreadableInputError, Upload, decode
 from voltwatch.monitor.feeder import Monitor
 from voltwatch.monitor.outbox import Output
 from voltwatch.store.totals import frame_counts
@@ -36,7 +36,7 @@ class EntryFailedError(Exception):
 def take_turn(monitor: Monitor, claim: Claim, suspect: Suspect | None = None) -> Turn:
     turn = Turn(claim, done=claim.done)
     began_cpu_s, ends_at = time.thread_time(), time.monotonic() + TURN_S
-    if not claim.entries and not monitor.busy:
+    if not claim.entries and claim.busy_since_ms is None:
         _note_position(turn, claim.logged, lost=claim.logged - claim.done)
     frames = _advance(monitor, turn, ends_at)
 
@@ -82,6 +82,10 @@ def _accept(monitor: Monitor, turn: Turn, entry: Entry) -> bool:
         _set_aside(turn, entry, str(error))
         return False
 
+    if isinstance(item, Upload):
+        item = replace(item, received_s=entry.received_s, date_s=entry.logged_ms / 1000)
+    elif isinstance(item, HistoryUpload):
+        item = replace(item, received_s=entry.received_s)
     monitor.accept(item)
     if entry.wants_receipt:
         late = _collect(monitor, turn).late_readings

@@ -2,6 +2,7 @@
 -- Hands a shard's worker the feeders that have been due longest, each with the head of its log.
 -- Returns nothing if the lease is not the caller's.
 -- include common.lua
+-- include waiting.lua
 local holder, most_feeders, skipped = ARGV[1], tonumber(ARGV[2]), cjson.decode(ARGV[3])
 local MOST_ENTRIES, MOST_BYTES = 100, 262144
 local now = clock_ms()
@@ -44,4 +45,4 @@ for i = 1, #due, 2 do
     claimed[#claimed + 1] = {feeder, found[1], found[2], found[3], found[5], entries}
   end
 end
-return {now, next_due_ms, redis.call('XLEN', key('outbox')), claimed}
+return {(waiting_clock_ms(now)), next_due_ms and next_due_ms - now, redis.call('XLEN', key('outbox')), claimed}

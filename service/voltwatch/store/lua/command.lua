@@ -2,6 +2,7 @@
 -- Logs an input that is not an upload, and with it sets some fields of the feeder's record. These are small,
 -- and an operator must be able to acknowledge an alarm whatever else is wrong, so no backlog turns them away.
 -- include common.lua
+-- include waiting.lua
 -- include feeder.lua
 local feeder, may_create, command, data = ARGV[1], ARGV[2] == '1', cjson.decode(ARGV[3]), ARGV[4]
 local record, now = key('feeder', feeder), clock_ms()

@@ -1,16 +1,18 @@
 #!lua flags=allow-oom
 -- Writes back all that one turn of a feeder changed: state, retained frames, position, events and totals.
 -- It is allowed when Redis is full, because finishing work is what frees memory.
--- Returns 0, with nothing written, unless the caller holds the lease and began from the current version.
+-- Returns 0, with nothing written, if another holds the lease or the turn did not begin from the current version.
+-- A lease that merely ran out is no bar, or a turn that takes longer than a lease could never be written.
 -- include common.lua
+-- include waiting.lua
 local holder, feeder, turn = ARGV[1], ARGV[2], cjson.decode(ARGV[3])
 local record, inbox, totals, now = key('feeder', feeder), key('inbox', feeder), key('totals'), clock_ms()
 local RECEIPTS_KEPT, RECEIPTS_MS = 1000, 30000
 local SET_ASIDE_KEPT, SET_ASIDE_MS = 10, 7 * 86400000
-local LEAST_WAIT_MS = 50
+local LEAST_WAIT_MS, LEAST_WAIT_WHILE_STILL_MS = 50, 2000
 
 local found = redis.call('HMGET', record, 'version', 'backlog_bytes')
-if redis.call('GET', key('lease', 'shard')) ~= holder or (found[1] or '') ~= turn.from_version then
+if (redis.call('GET', key('lease', 'shard')) or holder) ~= holder or (found[1] or '') ~= turn.from_version then
   return 0
 elseif not found[1] then
   -- Its record was evicted or removed by hand, so there is nothing to write to.
@@ -91,7 +93,9 @@ if turn.retry_in_ms then
 elseif waiting > 0 or turn.busy then
   redis.call('ZADD', key('due'), now, feeder)
 elseif turn.deadline_ms then
-  redis.call('ZADD', key('due'), math.max(turn.deadline_ms, now + LEAST_WAIT_MS), feeder)
+  local waiting_ms, still_ms = waiting_clock_ms(now)
+  local least_ms = still_ms > 0 and LEAST_WAIT_WHILE_STILL_MS or LEAST_WAIT_MS
+  redis.call('ZADD', key('due'), now + math.max(turn.deadline_ms - waiting_ms, least_ms), feeder)
 else
   redis.call('ZREM', key('due'), feeder)
 end

@@ -1,6 +1,7 @@
 #!lua flags=allow-oom
 -- Removes a feeder from its shard, and leaves word for the hub to do the same. Returns 0 if there is none.
 -- include common.lua
+-- include waiting.lua
 -- include feeder.lua
 local feeder, kinds = ARGV[1], cjson.decode(ARGV[2])
 

@@ -1,6 +1,8 @@
 #!lua flags=no-writes
--- Returns the clock, how many messages wait for the hub, and a row for each of the named feeders that exists.
+-- Returns how many messages wait for the hub, the clock, for how long no upload could be taken, and a row for
+-- each of the named feeders that exists.
 -- include common.lua
+-- include waiting.lua
 local names, fields = cjson.decode(ARGV[1]), cjson.decode(ARGV[2])
 
 local rows = {}
@@ -10,4 +12,6 @@ for _, feeder in ipairs(names) do
     rows[#rows + 1] = {feeder, redis.call('ZSCORE', key('due'), feeder), values}
   end
 end
-return {clock_ms(), redis.call('XLEN', key('outbox')), rows}
+local now = clock_ms()
+local _, still_ms = waiting_clock_ms(now)
+return {redis.call('XLEN', key('outbox')), now, still_ms, rows}

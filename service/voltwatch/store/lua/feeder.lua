@@ -14,14 +14,20 @@ local function create(feeder, now)
   redis.call('ZADD', key('names'), 0, feeder)
 end
 
-local function forget_old_meters(feeder, today, meter_days)
-  local known, old = redis.call('HGETALL', key('meters', feeder)), {}
+local function forget_names_before(day, days_key)
+  local known, old = redis.call('HGETALL', days_key), {}
   for i = 1, #known, 2 do
-    if tonumber(known[i + 1]) < today - meter_days then
+    if tonumber(known[i + 1]) < day then
       old[#old + 1] = known[i]
-      redis.call('HDEL', key('meters', feeder), known[i])
+      redis.call('HDEL', days_key, known[i])
     end
   end
+  return old
+end
+
+local function forget_old_meters(feeder, today, meter_days)
+  forget_names_before(today - meter_days, key('channels', feeder))
+  local old = forget_names_before(today - meter_days, key('meters', feeder))
   if #old > 0 then
     tell_hub({kind = 'unroute', feeder = feeder, meters = old})
   end
@@ -39,7 +45,8 @@ local function note_meters(feeder, names_json, bounds, now)
   end
 
   local told = new_day and forget_old_meters(feeder, today, bounds.meter_days)
-  local names, new, stale = cjson.decode(names_json), {}, {}
+  local names, channels = unpack(cjson.decode(names_json))
+  local new, stale = {}, {}
   for first = 1, #names, 1000 do
     local days = redis.call('HMGET', meters, unpack(names, first, math.min(first + 999, #names)))
     for i, day in ipairs(days) do
@@ -57,6 +64,11 @@ local function note_meters(feeder, names_json, bounds, now)
   for _, name in ipairs(stale) do
     redis.call('HSET', meters, name, today)
   end
+  for _, name in ipairs(channels) do
+    if tonumber(redis.call('HGET', key('channels', feeder), name)) ~= today then
+      redis.call('HSET', key('channels', feeder), name, today)
+    end
+  end
   if #new > 0 then
     tell_hub({kind = 'route', feeder = feeder, meters = new})
   end
@@ -70,7 +82,7 @@ local function append(feeder, data, ask, channel, now)
   local record, bytes = key('feeder', feeder), #data + ENTRY_OVERHEAD_BYTES
   local number = redis.call('HINCRBY', record, 'logged', 1)
   local id = redis.call('XADD', key('inbox', feeder), '*',
-    'number', number, 'bytes', bytes, 'ask', ask and 1 or 0, 'data', data)
+    'number', number, 'at', (waiting_clock_ms(now)), 'bytes', bytes, 'ask', ask and 1 or 0, 'data', data)
   redis.call('HSETNX', record, 'waiting_since_ms', now)
   redis.call('HINCRBY', record, 'backlog_bytes', bytes)
   redis.call('HINCRBY', key('totals'), 'backlog_bytes', bytes)

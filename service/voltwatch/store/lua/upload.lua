@@ -1,6 +1,7 @@
 #!lua
 -- Logs one upload, unless some of it has been seen before. The first word of the reply says what happened.
 -- include common.lua
+-- include waiting.lua
 -- include feeder.lua
 local feeder, may_create, upload = ARGV[1], ARGV[2] == '1', cjson.decode(ARGV[3])
 local names_json, fingerprints, data = ARGV[4], ARGV[5], ARGV[6]
