@@ -65,7 +65,8 @@ class Courier:
     async def _serve_if_free(self) -> None:
         try:
             if await self._ledger.lease.hold():
-                await self._serve()
+                # Before Python 3.13, a task group that fails leaves its own task marked as cancelled.
+                await asyncio.create_task(self._serve())
         except* LeaseLostError:
             log.info("target lost", extra=self._fields)
         except* StoreUnavailableError as errors:
