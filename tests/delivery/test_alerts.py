@@ -19,7 +19,7 @@ from tests.delivery.rig import (
 )
 from voltwatch.delivery import alertmanager as sender
 from voltwatch.delivery.alerts import alert
-from voltwatch.store import deliveries
+from voltwatch.store import alarms, deliveries
 
 
 def annotations(**changes):
@@ -84,7 +84,7 @@ async def test_a_dead_alertmanager_shows_before_there_is_any_alarm(store, receiv
 @ON_ONE_STORE
 async def test_a_new_alertmanager_is_told_of_every_old_alarm_that_is_open(store, receiver, monkeypatch):
     monkeypatch.setattr(deliveries, "NEW_TARGET_LOOKS_BACK_MS", -1)
-    monkeypatch.setattr(deliveries, "ALARMS_AT_ONCE", 3)
+    monkeypatch.setattr(alarms, "ALARMS_AT_ONCE", 3)
     monkeypatch.setattr(sender, "ALARMS_AT_ONCE", 2)
     await publish(store, *(raised(feeder) for feeder in "abcde"), raised("f", planned=True), resolved("g"))
     async with delivering(store, alertmanager(receiver.url), resend_alerts_every_s=600):

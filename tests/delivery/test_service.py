@@ -2,28 +2,23 @@
 
 import signal
 import subprocess
-from datetime import UTC, datetime, timedelta
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from standardwebhooks import Webhook
 
-from tests.delivery.rig import ids
-from tests.support.feeders import LIVE, one_outage
 from tests.support.receivers import HANG, SECRET
 from tests.support.service import VOLTWATCH, RunningService, environment, wait_for
 
-CSV = {"content-type": "text/csv"}
-
 
 def send_outage(service, feeder):
-    recording = one_outage()
-    for route, start, stop in (("history", 0, LIVE), ("readings", LIVE, LIVE + 60)):
-        body = recording.wide_csv(start, stop)
-        service.client.post(f"/v1/feeders/{feeder}/{route}", content=body, headers=CSV).raise_for_status()
+    """By last gasps, which need no baseline."""
+    for report, time in (("last_gasp", "2026-03-23T10:15:00Z"), ("power_restored", "2026-03-23T11:00:00Z")):
+        reports = [{"meter": meter, "time": time, "event": report} for meter in ("M1", "M2", "M3")]
+        service.client.post(f"/v1/feeders/{feeder}/readings", json={"events": reports}).raise_for_status()
     service.caught_up(feeder)
     events = service.events(feeder=feeder)
-    assert {"alarm.raised", "alarm.resolved"} <= {event["type"] for event in events}
+    assert [event["type"] for event in events] == ["alarm.raised", "alarm.resolved"]
     return events
 
 
@@ -36,8 +31,7 @@ def test_serve_sends_what_the_api_shows_but_for_planned_alarms(tmp_path, receive
     flags = ("--webhook-url", f"oms={receiver.url}/hush")
     receiver.answer = lambda request: 503
     with RunningService(tmp_path, *flags, env={"VOLTWATCH_WEBHOOK_SECRET": SECRET}) as service:
-        start = datetime.fromtimestamp(int(one_outage().time_s[LIVE]), UTC)
-        window = {"start": start.isoformat(), "end": (start + timedelta(days=1)).isoformat()}
+        window = {"start": "2026-03-23T10:00:00Z", "end": "2026-03-23T10:30:00Z"}
         service.client.put("/v1/feeders/works", json={}).raise_for_status()
         service.client.post("/v1/feeders/works/switching", json=window).raise_for_status()
         planned, events = send_outage(service, "works"), send_outage(service, "north")
@@ -50,8 +44,8 @@ def test_serve_sends_what_the_api_shows_but_for_planned_alarms(tmp_path, receive
         shown = service.client.get("/metrics").text + str([child.cmdline() for child in service.children()])
 
     verified = [Webhook(SECRET).verify(r.body, r.headers) for r in receiver.requests if r.status == 204]
-    assert [event for event in verified if event["data"]["feeder"] == "north"] == events
-    assert not {event["id"] for event in planned if event["type"].startswith("alarm.")} & set(ids(verified))
+    assert verified == events
+    assert all(event["data"]["planned"] for event in planned)
     assert "it answered 503" in service.log()
     assert "hush" not in shown + service.log()
 
@@ -73,16 +67,8 @@ def test_a_deliverer_and_the_store_killed_in_mid_request_carry_on_from_that_even
     assert receiver.taken() == events
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (["deliver"], "nowhere to send"),
-        (["serve", "--port", "0", "--webhook-url", "{url}"], "needs VOLTWATCH_WEBHOOK_SECRET"),
-        (["deliver", "--alertmanager-url", "{url}", "--public-url", "grid"], "--public-url must be"),
-    ],
-)
-def test_bad_settings_stop_the_command_before_it_starts(tmp_path, receiver, arguments, cause):
-    command = [*VOLTWATCH, *(word.format(url=receiver.url) for word in arguments)]
-    env = environment(VOLTWATCH_REDIS_URL=f"unix://{tmp_path}/none.sock")
-    ended = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
-    assert (ended.returncode, cause in ended.stderr) == (2, True), ended.stderr
+@pytest.mark.system
+def test_a_deliverer_with_no_target_says_so(tmp_path):
+    command = [*VOLTWATCH, "deliver", "--redis-url", f"unix://{tmp_path}/none.sock"]
+    ended = subprocess.run(command, env=environment(), capture_output=True, text=True)
+    assert (ended.returncode, "nowhere to send" in ended.stderr) == (2, True), ended.stderr

@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 from tests.support.receivers import SECRET
+from voltwatch.cli.deliver import delivery_settings
 from voltwatch.delivery.pace import Backoff, Timing
 from voltwatch.delivery.receiver import NotDeliveredError, check
 from voltwatch.delivery.targets import parse_targets
@@ -55,6 +56,15 @@ def test_a_bad_setting_is_refused_with_its_cause_and_is_not_repeated(urls, secre
     with pytest.raises(InputError, match=cause) as refusal:
         parse_targets(urls, [], secret)
     assert "hush" not in str(refusal.value)
+
+
+def test_serve_checks_the_settings_before_it_starts_a_deliverer_and_needs_none_without_targets(monkeypatch):
+    monkeypatch.delenv("VOLTWATCH_WEBHOOK_SECRET", raising=False)
+    assert delivery_settings(None, None, None) == {}
+    with pytest.raises(InputError, match="needs VOLTWATCH_WEBHOOK_SECRET"):
+        delivery_settings(["http://oms.example"], None, None)
+    with pytest.raises(InputError, match="--public-url must be"):
+        delivery_settings(None, ["http://pager.example"], "grid.example")
 
 
 def rest_s(status, retry_after):

@@ -18,7 +18,7 @@ from prometheus_client.registry import Collector
 from voltwatch import __version__
 from voltwatch.model.events import Alarm, RankedBranch
 from voltwatch.model.status import FeederState
-from voltwatch.store.deliveries import DeliveryStatus, open_alarms, read_deliveries
+from voltwatch.store.deliveries import DeliveryStatus, read_deliveries
 from voltwatch.store.feeders import Feeder
 from voltwatch.store.health import Health
 from voltwatch.store.store import Store
@@ -59,7 +59,7 @@ class Figures(Collector):
     async def read(cls, store: Store) -> Self:
         # Feeders first: reading them brings the alarms up to date with their states.
         feeders = await store.feeders.all()
-        alarms, deliveries = await open_alarms(store.alarms), await read_deliveries(store.connection)
+        alarms, deliveries = await store.alarms.all_open(), await read_deliveries(store.connection)
         return cls(await store.health(), await store.totals(), feeders, alarms, deliveries)
 
     def collect(self) -> Iterator[Metric]:

@@ -9,7 +9,7 @@ from voltwatch.delivery.receiver import Receiver, check
 from voltwatch.delivery.targets import Target
 from voltwatch.model.events import Alarm, Event
 from voltwatch.store.alarms import Alarms
-from voltwatch.store.deliveries import Ledger, open_alarms
+from voltwatch.store.deliveries import Ledger
 
 ALARMS_AT_ONCE = 200
 _PATH = "/api/v2/alerts"
@@ -39,9 +39,8 @@ class AlertmanagerSender:
         """Send every open alarm again, and end those that went with no event, as a deleted feeder's do."""
         told, waiting = await self._ledger.firing(), await self._ledger.waiting()
         # A feeder with events on their way stays as it was told, so that its story is told in order.
-        standing = {
-            alarm.id: alarm if alarm.feeder in waiting else _ended(alarm) for alarm in told.values()
-        } | {a.id: a for a in await open_alarms(alarms) if not a.planned and a.feeder not in waiting}
+        standing = {a.id: a if a.feeder in waiting else _ended(a) for a in told.values()}
+        standing |= {a.id: a for a in await alarms.all_open() if not a.planned and a.feeder not in waiting}
         ordered = list(standing.values())
         # An empty list is sent too, so that a dead Alertmanager shows before it is needed.
         for start in range(0, len(ordered) or 1, ALARMS_AT_ONCE):

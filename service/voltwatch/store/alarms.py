@@ -11,6 +11,7 @@ from voltwatch.store.keys import HUB
 from voltwatch.store.page import Page
 from voltwatch.store.relay import time_rank
 
+ALARMS_AT_ONCE = 1000
 _CURSOR = re.compile(r"[0-9]{15}:[!-~]+")
 
 
@@ -40,3 +41,11 @@ class Alarms:
         )
         items = [Alarm.model_validate_json(alarm) for _, alarm in rows[:limit] if alarm]
         return Page(items, rows[limit - 1][0].decode() if len(rows) > limit else None)
+
+    async def all_open(self) -> list[Alarm]:
+        page = await self.page(status="open", limit=ALARMS_AT_ONCE)
+        alarms = page.items
+        while page.next:
+            page = await self.page(status="open", after=page.next, limit=ALARMS_AT_ONCE)
+            alarms += page.items
+        return alarms

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from voltwatch.model.events import Alarm
-from voltwatch.store.alarms import Alarms
 from voltwatch.store.connection import Argument, Connection
 from voltwatch.store.events import StoredEvent
 from voltwatch.store.keys import HUB
 from voltwatch.store.leases import Lease
 
 NEW_TARGET_LOOKS_BACK_MS = 10 * 60 * 1000
-ALARMS_AT_ONCE = 1000
 
 
 class LeaseLostError(Exception):
@@ -97,15 +95,6 @@ async def read_deliveries(connection: Connection) -> list[DeliveryStatus]:
         kind, name = target.decode().split("/", 1)
         statuses.append(DeliveryStatus(kind, name, bool(up), lag_ms / 1000, *(int(n or 0) for n in counts)))
     return statuses
-
-
-async def open_alarms(alarms: Alarms) -> list[Alarm]:
-    page = await alarms.page(status="open", limit=ALARMS_AT_ONCE)
-    found = page.items
-    while page.next:
-        page = await alarms.page(status="open", after=page.next, limit=ALARMS_AT_ONCE)
-        found += page.items
-    return found
 
 
 def _texts(words: list[bytes]) -> list[str]:

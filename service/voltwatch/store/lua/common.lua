@@ -8,3 +8,10 @@ local function clock_ms()
   local time = redis.call('TIME')
   return time[1] * 1000 + math.floor(time[2] / 1000)
 end
+
+-- Compares two ids of stream entries.
+local function is_after(id, other)
+  local ms, sequence = string.match(id, '(%d+)-(%d+)')
+  local other_ms, other_sequence = string.match(other, '(%d+)-(%d+)')
+  return tonumber(ms) > tonumber(other_ms) or ms == other_ms and tonumber(sequence) > tonumber(other_sequence)
+end

@@ -8,13 +8,6 @@ local listed, now = key('deliveries'), clock_ms()
 local KEPT_MS, LISTED_MS, UNCLAIMED_MS = 30 * 86400000, 86400000, 60000
 local EVENTS_AT_ONCE = 1000
 
-local function is_after(id, other)
-  local function padded(text)
-    return string.format('%020d%020d', string.match(text, '(%d+)-(%d+)'))
-  end
-  return padded(id) > padded(other)
-end
-
 local steps = {}
 
 -- A new target starts a little in the past, so that it misses nothing while the service is starting.

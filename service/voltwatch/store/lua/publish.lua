@@ -4,12 +4,6 @@
 -- include common.lua
 local shard, bounds = ARGV[1], cjson.decode(ARGV[2])
 
-local function is_after(id, other)
-  local ms, sequence = string.match(id, '(%d+)-(%d+)')
-  local other_ms, other_sequence = string.match(other, '(%d+)-(%d+)')
-  return tonumber(ms) > tonumber(other_ms) or ms == other_ms and tonumber(sequence) > tonumber(other_sequence)
-end
-
 -- The last id removed is kept, so that a reader can be told that it has missed some events.
 local function trim(stream, most, name)
   local excess = redis.call('XLEN', stream) - most
