@@ -1,7 +1,7 @@
 """A fitted detector, with the names of its meters and buses."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +49,7 @@ class Baseline:
         self.detector_name: DetectorName = stored["detector"]
         self.interval_s: int = stored["interval_s"]
         self.columns: Ints = stored["columns"]
+        self._usual: Floats = stored["usual"]
         self.bits = roster.bits(self.columns)
         self.meters = [roster.names[column] for column in self.columns]
         self.end_s: int = stored["end_s"]
@@ -86,13 +87,18 @@ class Baseline:
         mine = None if gasped is None else gasped[self.columns]
         return self._detector.update(time_s, volts.take(self.columns), mine)
 
-    def locate_dark(self, time_s: int, channels: Iterable[str]) -> Outage | None:
-        """Where the detector would place a loss of these meters. A copy is asked: no frame has closed."""
-        dark = set(channels)
+    def locate_dark(self, time_s: int, dark: set[str], lost_before: set[str]) -> Outage | None:
+        """Where the detector would place a loss of the `dark` meters.
+
+        No frame has closed, so a copy is asked, with a frame in which the other meters read as usual.
+        """
         gasped = np.array([name in dark for name in self.meters])
         if not gasped.any():
             return None
-        view = self._load(self._detector.save()).update(time_s, np.full(len(gasped), np.nan), gasped)
+        unheard = gasped | np.array([name in lost_before for name in self.meters])
+        view = self._load(self._detector.save()).update(
+            time_s, np.where(unheard, np.nan, self._usual), gasped
+        )
         outages = [self._name(finding) for finding in view.findings if finding.cause == "dark"]
         return max(outages, key=lambda outage: len(dark.intersection(outage.meters)), default=None)
 

@@ -33,6 +33,7 @@ class Replay:
         self.chunks: list[Chunk] = []
         self.frames = 0
         self.saved: dict[str, bytes] = {}
+        """The monitor's state at the last call of `parts`."""
         self.observer: Observer | None = None
         if settings is not None:
             self.feed(ChangeSettings(settings))

@@ -87,7 +87,7 @@ def _describe(state: State, time_s: int, channels: set[str]) -> tuple[Outage, fl
     latest, grid, found = state.latest, state.intake.grid, None
     if state.baseline is not None and grid is not None:
         last_s = max(state.intake.position.done_s, grid.floor(time_s - 1))
-        found = state.baseline.locate_dark(last_s + grid.interval_s, channels)
+        found = state.baseline.locate_dark(last_s + grid.interval_s, channels, _known_dark(state))
     log_ratio = found.log_ratio if found else latest.log_ratio or 0.0
     outage = Outage(-1, "dark", time_s, log_ratio, found.branches if found else [], 1, sorted(channels))
     return outage, _threshold(state)
