@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 from tests.support.feeders import LIVE, one_outage
-from tests.support.redis_servers import wait_until
+from tests.support.programs import program
+from tests.support.service import is_running, wait_for
 from tests.support.stores import caught_up, events_of, frames, working
 from voltwatch.model.errors import InputError
 from voltwatch.model.readings import Batch
@@ -35,13 +36,6 @@ def server_in(folder):
     return server
 
 
-def is_running(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 @pytest.mark.parametrize("name", ["data", "Données #1 ?100% 'x'", "long" * 40])
 async def test_data_outlasts_a_stop_in_a_folder_of_any_name(tmp_path, name):
     for expected in (Counts(accepted=3), Counts(duplicates=3)):
@@ -58,7 +52,7 @@ async def test_what_was_acknowledged_survives_kill_9(tmp_path):
         async with Store(server.url) as store:
             await store.uploads.add_readings("north", frames(0, 4))
             server_in(tmp_path).kill()
-            wait_until(lambda: not server.alive())
+            wait_for(lambda: not server.alive())
             await asyncio.to_thread(server.restart)
 
             assert (await store.feeders.get("north")).backlog == 1
@@ -98,7 +92,7 @@ def test_kill_9_leaves_no_server_behind_and_frees_the_folder(tmp_path, victim):
         assert owner.stdout.readline() == b"ready\n"
         guard, server = psutil.Process(owner.pid).children(recursive=True)
         (owner if victim == "owner" else guard).kill()
-        wait_until(lambda: not is_running(server) and not is_running(guard))
+        wait_for(lambda: not is_running(server) and not is_running(guard))
     with EmbeddedServer(tmp_path) as again:
         assert again.alive()
 
@@ -120,10 +114,10 @@ async def test_a_restored_backup_carries_on_as_the_original_does(tmp_path, metho
     with EmbeddedServer(original) as server:
         during_outage = await run_until(server, LIVE + 30)
         if method == "redis-cli":
-            program = shutil.which("redis-cli") or pytest.skip("redis-cli is not installed")
             socket = Path(unquote(server.url.removeprefix("unix://")))
             restored.mkdir()
-            subprocess.run([program, "-s", socket, "--rdb", restored / "appendonly.aof"], check=True)
+            command = [program("redis-cli"), "-s", socket, "--rdb", restored / "appendonly.aof"]
+            await asyncio.to_thread(subprocess.run, command, check=True)
     if method == "folder":
         shutil.copytree(original, restored)
 

@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 from redis.crc import key_slot
 
-from tests.support.stores import client_for, frames
+from tests.support.stores import client_for, frames, let_time_pass
 from voltwatch.model.inputs import CancelSwitching
 from voltwatch.model.settings import FeederSettings
 from voltwatch.model.status import FeederStatus
@@ -78,7 +78,8 @@ async def test_a_deleted_feeder_starts_afresh_and_no_other_is_touched(store):
         assert await store.uploads.add_readings(name, frames(0, 2)) == expected
 
 
-async def test_a_feeder_that_no_worker_attends_is_blind_and_not_all_clear(store, backend):
+@pytest.mark.parametrize("held_up", ["work", "uploads"])
+async def test_a_feeder_that_is_not_attended_is_blind_and_not_all_clear(store, backend, held_up):
     await store.uploads.add_readings("north", frames(0, 1))
     shard = shard_of("north")
     client = client_for(backend, shard.prefix)
@@ -86,7 +87,9 @@ async def test_a_feeder_that_no_worker_attends_is_blind_and_not_all_clear(store,
     client.hset(shard.key("feeder", "north"), "status", watching.model_dump_json())
     assert (await store.feeders.get("north")).status.state == "watching"
 
-    client.zincrby(shard.key("due"), -1000 * (UNATTENDED_AFTER_S + 1), "north")
+    let_time_pass(backend, "north", int(UNATTENDED_AFTER_S) + 1, shut=held_up == "uploads")
+    if held_up == "uploads":
+        client.zrem(shard.key("due"), "north")
 
     assert (await store.feeders.get("north")).status.state == "blind"
 

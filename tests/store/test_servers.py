@@ -1,14 +1,15 @@
 """Redis as it is found in the field: away, full, emptied, carelessly set up, or behind a password and TLS."""
 
 import asyncio
-import shutil
-import subprocess
+import time
 
 import pytest
 
+from tests.support.programs import self_signed_certificate
 from tests.support.redis_servers import RedisServer, free_port, leaked_keys, redis_cluster, system_redis
 from tests.support.stores import caught_up, eventually, frames, working
 from voltwatch.model.errors import InputError
+from voltwatch.store.crew import CrewMember
 from voltwatch.store.errors import StoreFullError, StoreUnavailableError
 from voltwatch.store.keys import FORMAT_VERSION, HUB
 from voltwatch.store.store import Store
@@ -111,6 +112,30 @@ async def test_data_of_a_newer_format_is_refused_and_left_alone(server):
     assert server.client().dbsize() == 1
 
 
+async def test_a_running_worker_lets_go_once_a_newer_release_has_written(server):
+    async with Store(server.url) as store:
+        member = CrewMember(store.connection)
+        assert await member.share()
+        server.client().hset(HUB.key("format"), "version", FORMAT_VERSION + 1)
+        with pytest.raises(StoreUnavailableError, match="newer Voltwatch"):
+            await member.share()
+
+
+async def test_a_worker_carries_on_without_a_hot_loop_when_redis_comes_back_empty(server):
+    async with Store(server.url) as store, working(store):
+        await store.uploads.add_readings("north", frames(0, 50))
+        await caught_up(store, "north")
+        await asyncio.to_thread(server.come_back_empty)
+        await store.uploads.add_readings("north", frames(0, 50))
+        assert (await caught_up(store, "north")).status.processed_through is not None
+
+        server.client().config_resetstat()
+        began_s = time.monotonic()
+        await asyncio.sleep(0.5)
+        scripts = server.client().info("commandstats").get("cmdstat_evalsha", {"calls": 0})["calls"]
+        assert scripts < 100 + 100 * (time.monotonic() - began_s)
+
+
 async def test_a_password_is_used_and_a_wrong_one_is_named_but_not_shown(tmp_path):
     with RedisServer(tmp_path, requirepass="p@ss/word") as server:
         async with Store(f"redis://:p%40ss%2Fword@127.0.0.1:{server.port}/2") as store:
@@ -131,12 +156,7 @@ def test_a_bad_url_is_refused(url):
 
 @pytest.mark.system
 async def test_tls_works_and_the_certificate_is_checked(tmp_path):
-    certificate, key, port = tmp_path / "cert.pem", tmp_path / "key.pem", free_port()
-    openssl = shutil.which("openssl") or pytest.skip("openssl is not installed")
-    request = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(
-        [openssl, *request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True
-    )
+    (certificate, key), port = self_signed_certificate(tmp_path), free_port()
     tls = {"tls_port": port, "tls_cert_file": certificate, "tls_key_file": key, "tls_auth_clients": "no"}
 
     with RedisServer(tmp_path, system_redis(), requirepass="pw", **tls):

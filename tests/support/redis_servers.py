@@ -8,11 +8,11 @@ import time
 from contextlib import ExitStack, contextmanager
 
 import psutil
-import pytest
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from tests.support.programs import program
 from voltwatch.store import guard
 from voltwatch.store.embedded import server_binary
 from voltwatch.store.keys import PERMANENT_KEYS
@@ -33,8 +33,7 @@ def wait_until(condition, timeout_s=30.0):
 
 
 def system_redis():
-    """The operating system's `redis-server`. Skips the test if there is none."""
-    return shutil.which("redis-server") or pytest.skip("redis-server is not installed")
+    return program("redis-server")
 
 
 class RedisServer:

@@ -92,6 +92,11 @@ async def caught_up(store, name):
     return await eventually(idle)
 
 
+async def done_through(store, frame, feeder="north"):
+    done = (await store.feeders.get(feeder)).status.processed_through
+    return done is not None and done.timestamp() >= START_S + frame * INTERVAL_S
+
+
 async def events_of(store, name=None):
     return [stored.parse() for stored in (await store.events.page(name, limit=10_000)).items]
 
@@ -111,11 +116,12 @@ def client_for(backend, key):
     raise AssertionError(f"no node serves {key}")
 
 
-def let_time_pass(backend, feeder, seconds):
-    """As if this long had gone by, with the service open and nothing sent."""
+def let_time_pass(backend, feeder, seconds, shut=False):
+    """As if this long had gone by with nothing sent; with `shut`, because nothing could be."""
     shard = shard_of(feeder)
     client = client_for(backend, shard.prefix)
-    client.hset(shard.key("clock"), mapping={"runs_from_ms": 0, "runs_until_ms": 2**50})
+    until_ms = round((time.time() - seconds) * 1000) if shut else 2**50
+    client.hset(shard.key("clock"), mapping={"runs_from_ms": 0, "runs_until_ms": until_ms})
     client.hincrby(shard.key("clock"), "behind_ms", -1000 * seconds)
     client.zincrby(shard.key("due"), -1000 * seconds, feeder)
 

@@ -1,16 +1,15 @@
 import asyncio
 import threading
 from datetime import UTC, datetime
-from functools import cache
 
 import pytest
 
-from tests.support.feeders import LIVE, one_outage
+from tests.support.feeders import DAY, LIVE, one_outage
 from tests.support.stores import (
     INTERVAL_S,
     START_S,
     caught_up,
-    client_for,
+    done_through,
     events_of,
     eventually,
     feeders_of_one_shard,
@@ -18,45 +17,24 @@ from tests.support.stores import (
     let_time_pass,
     working,
 )
-from voltwatch.model.inputs import Acknowledge, HistoryUpload, Upload
-from voltwatch.model.readings import Batch
+from tests.worker.unbroken import END, send, unbroken_events
+from voltwatch.model.inputs import Acknowledge
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.feeder import Monitor
-from voltwatch.monitor.replay import Replay
+from voltwatch.monitor.retained import read_blocks
 from voltwatch.store.keys import shard_of
 from voltwatch.store.uploads import Counts
-from voltwatch.worker import fits, shard, turn
+from voltwatch.store.work import ShardWork
+from voltwatch.worker import fits, turn
 from voltwatch.worker.cache import Loaded, MonitorCache
 
 pytestmark = pytest.mark.anyio
 
-END = LIVE + 60
 SHARD = shard_of("north")
-INBOX = SHARD.key("inbox", "north")
-
-
-@cache
-def unbroken_events():
-    replay = Replay("north")
-    replay.feed(HistoryUpload(one_outage().readings(0, LIVE)))
-    replay.feed(Upload(Batch(one_outage().readings(LIVE, END))))
-    assert [replay.events[0].type, replay.events[-1].type] == ["alarm.raised", "alarm.resolved"]
-    return replay.events
-
-
-async def send(store, start, stop, feeder="north"):
-    if start == 0:
-        await store.uploads.add_history(feeder, one_outage().readings(0, LIVE))
-    return await store.uploads.add_readings(feeder, Batch(one_outage().readings(start or LIVE, stop)))
 
 
 async def set_up(store, feeder="north", **settings):
     await store.feeders.set_settings(feeder, FeederSettings(interval_s=INTERVAL_S, **settings), "ann")
-
-
-async def done_through(store, frame, feeder="north"):
-    done = (await store.feeders.get(feeder)).status.processed_through
-    return done is not None and done.timestamp() >= START_S + frame * INTERVAL_S
 
 
 def slow_fits(monkeypatch):
@@ -197,102 +175,6 @@ async def test_a_backlog_holds_up_no_other_feeder(store, monkeypatch):
         assert not await done_through(store, 4000, behind)
 
 
-@pytest.mark.parametrize(
-    "fields",
-    [{"anything": "else"}, {"number": 2, "at": 0, "bytes": 9, "ask": 0, "data": b"\x01\x01cut short"}],
-)
-async def test_a_corrupt_entry_between_two_good_ones_is_set_aside(store, backend, fields):
-    await send(store, 0, LIVE + 22)
-    client_for(backend, INBOX).xadd(INBOX, fields)
-    await send(store, LIVE + 22, END)
-
-    async with working(store):
-        feeder = await caught_up(store, "north")
-
-    assert await events_of(store) == unbroken_events()
-    assert (feeder.inputs_set_aside, feeder.inputs_lost) == (1, 0)
-    assert client_for(backend, INBOX).xlen(SHARD.key("aside", "north")) == 1
-
-
-@pytest.mark.parametrize(("failures", "set_aside"), [(turn.TRIES - 1, 0), (99, 1)])
-async def test_an_entry_that_breaks_the_monitor_is_tried_again_and_then_set_aside(
-    store, monkeypatch, failures, set_aside
-):
-    accept, tries = Monitor.accept, []
-
-    def fails_after_changing_state(monitor, item):
-        accept(monitor, item)
-        if isinstance(item, Upload) and "d" in item.batch.readings.meters and len(tries) < failures:
-            tries.append(item)
-            raise ZeroDivisionError
-
-    monkeypatch.setattr(Monitor, "accept", fails_after_changing_state)
-    for batch in (frames(0, 20), frames(20, 21, "abcd"), frames(21, 30)):
-        await store.uploads.add_readings("north", batch)
-    async with working(store):
-        feeder = await caught_up(store, "north")
-
-    assert (feeder.inputs_set_aside, feeder.status.meters) == (set_aside, 4 - set_aside)
-    assert len(tries) == min(failures, turn.TRIES)
-    assert await done_through(store, 25)
-
-
-@pytest.mark.parametrize("kept", [0, 1])
-async def test_entries_trimmed_before_they_were_read_are_counted_and_the_feeder_goes_on(store, backend, kept):
-    for start in (0, 20, 40):
-        await store.uploads.add_readings("north", frames(start, start + 20))
-    client_for(backend, INBOX).xtrim(INBOX, maxlen=kept, approximate=False)
-
-    async with working(store):
-        assert (await caught_up(store, "north")).inputs_lost == 3 - kept
-        await store.uploads.add_readings("north", frames(60, 80))
-        await eventually(lambda: done_through(store, 79))
-    totals = await store.totals()
-    assert (totals.inputs_lost, totals.backlog_bytes) == (3 - kept, 0)
-
-
-@pytest.mark.parametrize(
-    ("part", "reason"),
-    [(b"\x63" * 99, "this release reads up to"), (b"?", "damaged")],
-    ids=["newer", "damaged"],
-)
-async def test_state_that_cannot_be_read_stalls_one_feeder_and_loses_nothing(
-    store, backend, monkeypatch, part, reason
-):
-    monkeypatch.setattr(shard, "RETRY_STALLED_S", 0.05)
-    await send(store, 0, LIVE + 10)
-    async with working(store):
-        await caught_up(store, "north")
-    client, key = client_for(backend, INBOX), SHARD.key("state", "north")
-    parts = client.hgetall(key)
-    client.hset(key, mapping=dict.fromkeys(parts, part))
-
-    async def stalled():
-        return (await store.feeders.get("north")).stalled
-
-    await send(store, LIVE + 10, END)
-    async with working(store):
-        assert reason in await eventually(stalled)
-        assert (await store.feeders.get("north")).status.state == "blind"
-        client.hset(key, mapping=parts)
-        assert (await caught_up(store, "north")).stalled is None
-
-    assert await events_of(store) == unbroken_events()
-
-
-async def test_an_input_from_a_newer_release_is_kept_for_a_newer_worker(store, backend):
-    await store.uploads.add_readings("north", frames(0, 20))
-    client_for(backend, INBOX).xadd(INBOX, {"number": 2, "at": 0, "bytes": 2, "ask": 0, "data": b"\x63\x01"})
-
-    async def stalled():
-        return (await store.feeders.get("north")).stalled
-
-    async with working(store):
-        assert "format 99" in await eventually(stalled)
-    assert await done_through(store, 15)
-    assert client_for(backend, INBOX).xlen(INBOX) == 1
-
-
 async def test_a_feeder_made_again_gets_nothing_from_the_monitor_in_memory(store):
     async with working(store):
         await send(store, 0, LIVE + 30)
@@ -302,6 +184,54 @@ async def test_a_feeder_made_again_gets_nothing_from_the_monitor_in_memory(store
         await caught_up(store, "north")
 
     assert await events_of(store) == unbroken_events()
+
+
+async def test_a_frame_waits_only_while_uploads_can_be_taken(store, backend):
+    await set_up(store, wait_s=600)
+    await store.keep_open()
+    await store.uploads.add_readings("north", frames(0, 20))
+    await store.uploads.add_readings("north", frames(20, 21, "a"))
+    async with working(store):
+        await caught_up(store, "north")
+        let_time_pass(backend, "north", 3600, shut=True)
+        await store.keep_open()
+        assert await store.uploads.add_readings("north", frames(20, 21, "b")) == Counts(accepted=1)
+        await caught_up(store, "north")
+        assert not await done_through(store, 20)
+
+        let_time_pass(backend, "north", 3600)
+        await eventually(lambda: done_through(store, 20))
+
+
+async def test_a_frame_rewrites_only_the_parts_that_it_changed(store, monkeypatch):
+    commit_and_claim, written = ShardWork.commit_and_claim, {}
+
+    def noting(work, turns, skip):
+        for each in turns:
+            written.update(each.changed_parts)
+        return commit_and_claim(work, turns, skip)
+
+    await send(store, 0, LIVE + 10)
+    async with working(store):
+        await caught_up(store, "north")
+    before = await ShardWork(store.connection, SHARD, "").state("north")
+    monkeypatch.setattr(ShardWork, "commit_and_claim", noting)
+    await send(store, LIVE + 10, LIVE + 11)
+    async with working(store):
+        await caught_up(store, "north")
+
+    assert [name for name, part in written.items() if before.get(name) == part] == []
+    assert 0 < sum(map(len, written.values())) < sum(map(len, before.values())) / 2
+
+
+async def test_retained_frames_are_trimmed_to_four_weeks(store):
+    await store.uploads.add_history("north", frames(0, 40 * DAY).readings)
+    await store.uploads.add_readings("north", frames(40 * DAY, 41 * DAY))
+    async with working(store):
+        await caught_up(store, "north")
+
+    oldest_s = min(block.time_s[0] for block in read_blocks(await store.feeders.chunks("north")))
+    assert 28 <= 41 - (oldest_s - START_S) / 86_400 <= 30
 
 
 def test_the_cache_stays_within_its_budget():
