@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from queue import SimpleQueue
@@ -14,6 +15,7 @@ from queue import SimpleQueue
 from voltwatch.model.errors import InputError
 
 USUAL_PORT = 8000
+_LOOPBACK = "127.0.0.1"
 _STOP_WITHIN_S = 15.0
 
 
@@ -22,6 +24,7 @@ def private_service(port: int | None) -> Iterator[str]:
     """Gives its address. With no port it takes the usual one, or any if that is taken."""
     # The user's settings could send simulated alarms to a real Redis, or to a real pager.
     environment = {name: value for name, value in os.environ.items() if not name.startswith("VOLTWATCH_")}
+    os.environ["no_proxy"] = _LOOPBACK  # A proxy cannot reach it.
     port = _usual_port_if_free() if port is None else port
     with tempfile.TemporaryDirectory(prefix="voltwatch-demo-") as folder:
         flags = ["--port", str(port), "--data-dir", folder, "--log-format", "json"]
@@ -37,7 +40,10 @@ def private_service(port: int | None) -> Iterator[str]:
         try:
             addresses: SimpleQueue[str | None] = SimpleQueue()
             threading.Thread(target=_follow_log, args=(process.stderr, addresses), daemon=True).start()
-            if (address := addresses.get()) is None:
+            address = addresses.get()
+            while address and process.poll() is None and not _listens(address):
+                time.sleep(0.05)
+            if address is None or process.poll() is not None:
                 raise InputError("the demo's service did not start")
             yield address
         finally:
@@ -46,10 +52,16 @@ def private_service(port: int | None) -> Iterator[str]:
 
 def _usual_port_if_free() -> int:
     try:
-        socket.create_server(("127.0.0.1", USUAL_PORT)).close()
+        socket.create_server((_LOOPBACK, USUAL_PORT)).close()
     except OSError:
         return 0
     return USUAL_PORT
+
+
+def _listens(address: str) -> bool:
+    """The service logs its address a moment before it takes connections."""
+    with socket.socket() as probe:
+        return probe.connect_ex((_LOOPBACK, int(address.rpartition(":")[2]))) == 0
 
 
 def _follow_log(lines: Iterable[str], addresses: SimpleQueue[str | None]) -> None:

@@ -1,17 +1,18 @@
-"""The experiments that need no runs: the theoretical bound, PGD's convergence, the series, and time."""
+"""The experiments that need no runs: the theoretical bound, convergence, correlations, series and time."""
 
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.linalg import expm, logm
 
 from voltwatch.detection.interface import Floats, Tuning
 from voltwatch.detection.paper import exact_iterate
+from voltwatch.detection.paper_base import IncrementDetector
 from voltwatch.detection.paper_baseline import IncrementBaseline
 from voltwatch.detection.pgd import Descent, Gaussian, learn, mean_bound
 from voltwatch.detection.taylor import safe_exp, safe_log, truncated_exp, truncated_log
@@ -69,6 +70,25 @@ class Convergence:
             "best": [reached(steps) for steps in self.steps],
             "averaged": [reached(steps, averaged=True) for steps in self.steps],
             "best, bounded step": [reached(steps, largest_move=1.0) for steps in self.steps],
+        }
+
+
+@dataclass(frozen=True)
+class Correlations:
+    def measure(self, scenario: Scenario) -> dict[str, Any]:
+        """|ρ| of every pair, in the buses' order: before, and by each f after a full window of the outage."""
+        after, order = scenario.after, np.argsort(scenario.after.meter_bus)
+        live = slice(scenario.live_start, scenario.live_start + Tuning().window + 1)
+        matrices = {"before": _distributions(scenario)[0].correlations}
+        for name in ("known", "paper", "mle"):
+            detector = cast(IncrementDetector, fitted(name, scenario, Tuning()))
+            for time_s, volts in zip(after.time_s[live].tolist(), after.volts[live], strict=True):
+                detector.update(time_s, volts)
+            matrices[f"after, by {name}"] = detector.baseline.conditional_correlations(detector.f)
+        return {
+            "buses": [scenario.grid.buses[bus] for bus in after.meter_bus[order]],
+            "open": (scenario.grid.ends[scenario.opened[0]] - 1).tolist(),
+            "matrices": {name: matrix[np.ix_(order, order)].tolist() for name, matrix in matrices.items()},
         }
 
 

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from voltwatch.study.detectors import DETECTORS, DetectorName
-from voltwatch.study.evidence.numerics import Convergence, Divergence, Series, Timing
+from voltwatch.study.evidence.numerics import Convergence, Correlations, Divergence, Series, Timing
 from voltwatch.study.evidence.published import BUS8, CONFIGURATIONS, GRIDS, NOISE
 from voltwatch.study.protocol import HORIZON, Trial
 from voltwatch.study.sequences import SequenceName
@@ -42,7 +42,7 @@ class Setting:
 @dataclass(frozen=True)
 class Job:
     setting: Setting
-    work: Trial | Timing | Divergence | Convergence | Series
+    work: Trial | Timing | Divergence | Convergence | Correlations | Series
 
     @property
     def owner(self) -> str:
@@ -71,7 +71,7 @@ def _trial(number: int, detector: DetectorName, sequence: SequenceName = "physic
     runs = FULL_RUNS
     if detector.startswith("paper") or detector == "mle":
         runs = 200 if CONFIGURATIONS[number].grid == BUS8 else 50
-    elif (detector, sequence) == ("voltwatch", "idealised"):
+    elif (detector, sequence) == ("voltwatch", "idealised") or (sequence == "gaussian" and number != SMALL):
         runs = FEW_RUNS
     # The others have an experiment of their own for location.
     located_runs = FEW_RUNS if (detector, sequence) == ("voltwatch", "physical") else 0
@@ -133,6 +133,7 @@ def _numerics() -> Iterator[tuple[Cell, Job]]:
     for number in range(len(CONFIGURATIONS)):
         yield Cell("divergence", number), Job(Setting(number), Divergence())
     yield Cell("convergence", SMALL), Job(Setting(SMALL), Convergence())
+    yield Cell("correlations", SMALL), Job(Setting(SMALL), Correlations())
     for number in (SMALL, LARGE):
         yield Cell("series", number), Job(Setting(number), Series())
         for detector in DETECTORS:

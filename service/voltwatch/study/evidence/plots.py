@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from voltwatch.study.evidence import published
 from voltwatch.study.evidence.numerics import least_delay
@@ -24,11 +26,17 @@ _LABELS = {"delay": "Delay (samples)", "false_alarm_pct": "False alarms (%)", "l
 
 
 def draw_plots(results: Results, folder: Path) -> Iterator[Path]:
-    drawings = {"configurations": _configurations, "alpha": _alpha, "sweeps": _sweeps, "numerics": _numerics}
+    drawings = {
+        "configurations": _configurations,
+        "alpha": _alpha,
+        "sweeps": _sweeps,
+        "numerics": _numerics,
+        "correlations": _correlations,
+    }
     for name, draw in drawings.items():
         figure = draw(results)
         for axes in figure.axes:
-            axes.grid(alpha=0.25)
+            axes.grid(alpha=0 if axes.images else 0.25)
             axes.spines[["top", "right"]].set_visible(False)
         path = folder / f"{name}.png"
         figure.savefig(path, dpi=80)
@@ -112,6 +120,24 @@ def _sweeps(results: Results) -> Figure:
         _false_alarm_scale(panels[3 + column])
     panels[0].legend()
     figure.suptitle("bus123, physical sequence")
+    return figure
+
+
+def _correlations(results: Results) -> Figure:
+    figure, panels = _panels(1, 4)
+    figure.suptitle("Conditional correlations on bus8; the open branch is framed")
+    if found := results.numbers.get(Cell("correlations", SMALL)):
+        for axes, (name, matrix) in zip(panels, found["matrices"].items(), strict=True):
+            axes.imshow(matrix, cmap="Blues", vmin=0, vmax=1.6)
+            for row, column in combinations(range(len(matrix)), 2):
+                axes.text(column, row, f"{matrix[row][column]:.2f}", ha="center", va="center", size=8)
+            row, column = sorted(found["open"])
+            axes.add_patch(
+                Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, color="#D55E00", linewidth=2)
+            )
+            axes.set_xticks(range(len(matrix)), found["buses"])
+            axes.set_yticks(range(len(matrix)), found["buses"])
+            axes.set(title=name, xlabel="Bus")
     return figure
 
 

@@ -28,8 +28,8 @@ def bus_voltages(grid: Grid, demand: Demand, script: Sequence[Happening]) -> tup
         intact[rows] = solve(grid, switching, demand.p_mw[rows], demand.q_mvar[rows], held)
     if not LOWEST_PU < intact.min() <= intact.max() < HIGHEST_PU:
         raise InputError(
-            f"with no outage the voltages run from {intact.min():.2f} to {intact.max():.2f} p.u., which is no "
-            "working feeder. Check the grid's units, and note that only the supply holds its voltage"
+            f"with no outage the voltages run from {intact.min():.2f} to {intact.max():.2f} p.u., which is "
+            "no working feeder. Check the grid's units, and note that only the supply holds its voltage"
         )
     actual, usual_pu = intact.copy(), intact.mean(axis=0)
     for switching, rows in _states(grid, demand, script).items():

@@ -1,0 +1,50 @@
+"""The demo's verdict, which is its exit status under `--once`."""
+
+import pytest
+
+from tests.support.feeders import LIVE, one_outage, true_pair
+from voltwatch.cli.demo_story import Story
+from voltwatch.model.events import Alarm, Event, RankedBranch, stamp
+
+
+def event(kind, sample, *ends):
+    time = stamp(int(one_outage().time_s[sample]))
+    alarm = Alarm(
+        id="demo.1",
+        feeder="demo",
+        kind="line_outage",
+        cause="line",
+        status="open",
+        started_at=time,
+        raised_at=time,
+        log_posterior_ratio=20,
+        log_threshold=8,
+        branches=[RankedBranch(from_meter=ends[0], to_meter=ends[1], confidence=0.9)] if ends else [],
+        meters=[],
+    )
+    return Event(id="1", source="/", type=kind, time=time, data=alarm)
+
+
+@pytest.mark.parametrize(
+    ("sample", "choose", "right"),
+    [
+        (LIVE + 20, lambda a, b: (b, a), True),
+        (LIVE + 20, lambda a, b: (a, "elsewhere"), False),
+        (LIVE + 20, lambda a, b: (), False),
+        (LIVE + 19, lambda a, b: (a, b), False),
+    ],
+    ids=["either way round", "one end wrong", "no branch", "before the outage"],
+)
+def test_an_alarm_is_right_only_if_it_names_the_branch_that_is_open(sample, choose, right):
+    story = Story(one_outage())
+    lines = story.of_event(event("alarm.raised", sample, *choose(*sorted(true_pair(one_outage())))))
+    assert story.first_was_right is right
+    assert lines[-1].endswith("right" if right else "wrong")
+
+
+def test_a_later_correction_is_shown_once_and_does_not_change_the_first_verdict():
+    story, (a, b) = Story(one_outage()), true_pair(one_outage())
+    story.of_event(event("alarm.raised", LIVE + 20, a, "elsewhere"))
+    assert story.of_event(event("alarm.updated", LIVE + 21, a, b))[-1].endswith("right")
+    assert story.of_event(event("alarm.updated", LIVE + 22, b, a)) == []
+    assert story.first_was_right is False
