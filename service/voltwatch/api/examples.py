@@ -56,7 +56,7 @@ CLOSING = {"verdict": "real", "note": "Jumper burnt at pole 114."}
 SWITCHING = {"start": "2026-03-24T08:00:00Z", "end": "2026-03-24T12:00:00Z", "note": "Work order 5512"}
 
 _ALARM = {
-    "id": "5d1c0e7a93b4f268",
+    "id": "north.20260323T101500Z",
     "feeder": "north",
     "kind": "line_outage",
     "cause": "line",
