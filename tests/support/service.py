@@ -90,10 +90,12 @@ class RunningService:
     def start(self):
         """Returns once the API answers. A worker may still be starting, and will catch up."""
         self.log_path.parent.mkdir(parents=True, exist_ok=True)
-        command = [*VOLTWATCH, "serve", "--port", str(self.port), "--data-dir", str(self.data_dir)]
+        # As a child it ends with the tests, even if they are killed.
+        command = [sys.executable, "-m", "voltwatch.cli.child", "serve"]
+        command += ["--port", str(self.port), "--data-dir", str(self.data_dir)]
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
-                command + self._flags, env=self._env, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                command + self._flags, env=self._env, stdin=subprocess.PIPE, stdout=log, stderr=log
             )
         try:
             self.port = wait_for(self._listening_port)
@@ -123,6 +125,7 @@ class RunningService:
         finally:
             for process in filter(is_running, family):
                 process.kill()
+            self.process.stdin.close()
         return self.process.wait()
 
     def caught_up(self, feeder):
