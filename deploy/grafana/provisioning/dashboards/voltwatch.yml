@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: voltwatch
+    folder: Voltwatch
+    type: file
+    options:
+      path: /etc/grafana/dashboards
