@@ -49,7 +49,7 @@ def _print(facts: Iterable[tuple[str, str]]) -> None:
 
 def _of_file(upload: Upload) -> Facts:
     yield from upload.understood.items()
-    yield "refused", f"{upload.rejected:,} readings" if upload.rejected else "nothing"
+    yield "refused", {0: "nothing", 1: "1 reading"}.get(upload.rejected, f"{upload.rejected:,} readings")
     for problem in upload.problems[:_PROBLEMS_SHOWN]:
         yield "", f"row {problem.row}: {problem.reason}"
     if len(upload.problems) > _PROBLEMS_SHOWN:

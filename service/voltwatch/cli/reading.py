@@ -63,11 +63,17 @@ def naming(path: Path) -> Iterator[None]:
 def read_file(
     path: Path, options: ReadOptions, feeder: str | None = None, known_meters: Collection[str] = ()
 ) -> Batch:
-    """One feeder's part of a file. Warnings and refused rows go to standard error."""
+    return read_remarked(path, options, feeder, known_meters)[0]
+
+
+def read_remarked(
+    path: Path, options: ReadOptions, feeder: str | None = None, known_meters: Collection[str] = ()
+) -> tuple[Batch, Upload]:
+    """One feeder's part of a file, and the whole. Warnings and refused rows go to standard error."""
     with naming(path):
         upload = read_draft(path, None, options, FILE_LIMITS).finish(known_meters=known_meters)
         print_remarks(path, upload)
-        return only_batch(upload, feeder)
+        return only_batch(upload, feeder), upload
 
 
 def only_batch(upload: Upload, feeder: str | None) -> Batch:

@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from rich.console import Console
@@ -14,7 +14,7 @@ from voltwatch.cli.client import Client, RefusedError, UnreachableError
 from voltwatch.cli.reading import PROBLEMS_SHOWN, naming, only_batch, print_remarks, with_read_options
 from voltwatch.formats import Draft, ReadOptions, Upload, read_draft
 from voltwatch.formats.columns import listed
-from voltwatch.formats.pieces import cut
+from voltwatch.formats.pieces import LonePhases, cut
 from voltwatch.model.errors import InputError, shown
 from voltwatch.model.limits import FILE_LIMITS
 from voltwatch.model.names import escaped, feeder_name
@@ -46,10 +46,11 @@ def command(
     with closing(Client(url, token, retry_for)) as client:
         try:
             with naming(file):
-                upload = _finish(read_draft(file, None, options, FILE_LIMITS), feeder, client)
+                draft = read_draft(file, None, options, FILE_LIMITS)
+                upload = _finish(draft, feeder, client)
                 print_remarks(file, upload)
                 batches = _batches(upload, feeder, history)
-            counts = _send(batches, history, client)
+            counts = _send(batches, draft.lone_phases, history, client)
         except UnreachableError as error:
             print(f"voltwatch: {error}. It is safe to send the whole file again.", file=sys.stderr)
             raise typer.Exit(1) from error
@@ -62,34 +63,30 @@ def command(
 
 
 def _finish(draft: Draft, feeder: str | None, client: Client) -> Upload:
-    """Stamps are sent in UTC and names in full, so what the service would add must be asked of it first."""
-    feeders = {feeder} if feeder else draft.feeders
-    zones, known = {}, []
+    """Stamps are sent in UTC, so the feeders' zones must be asked for first."""
+    zones = {}
     if draft.needs_timezone:
         if draft.meters and not feeder:
             raise InputError(
                 "the stamps have no offset; give --timezone, or --feeder to use the feeder's zone"
             )
-        for name in feeders:
-            zones[name] = _ask(client, name, "", "--timezone").get("settings", {}).get("timezone")
-    if draft.needs_known_meters:
-        for name in feeders:
-            known += [
-                item["meter"] for item in _ask(client, name, "/meters", "--split-phases").get("items", ())
-            ]
+        zones = {name: _zone_of(name, client) for name in ({feeder} if feeder else draft.feeders)}
     # A file of several feeders is read whole, and the one that was asked for is picked from it.
-    return draft.finish(feeder=None if draft.feeders else feeder, timezones=zones, known_meters=known)
+    return draft.finish(
+        feeder=None if draft.feeders else feeder, timezones=zones, known_meters=draft.lone_phases
+    )
 
 
-def _ask(client: Client, feeder: str, route: str, flag: str) -> dict[str, Any]:
+def _zone_of(feeder: str, client: Client) -> str | None:
     try:
-        return client.get(f"/v1/feeders/{escaped(feeder)}{route}")
+        zone: str | None = client.get(f"/v1/feeders/{escaped(feeder)}").get("settings", {}).get("timezone")
     except RefusedError as error:
         if error.status == 404:
-            return {}
+            return None
         if error.status == 403:
-            raise InputError(f"the token may not read how the feeder is set up; give {flag}") from error
+            raise InputError("the token may not read the feeder's time zone; give --timezone") from error
         raise
+    return zone
 
 
 def _batches(upload: Upload, feeder: str | None, history: bool) -> dict[str | None, Batch]:
@@ -104,7 +101,9 @@ def _batches(upload: Upload, feeder: str | None, history: bool) -> dict[str | No
     return batches
 
 
-def _send(batches: dict[str | None, Batch], history: bool, client: Client) -> Counter[str]:
+def _send(
+    batches: dict[str | None, Batch], lone_phases: LonePhases, history: bool, client: Client
+) -> Counter[str]:
     counts: Counter[str] = Counter()
     told: set[str] = set()
     console = Console(stderr=True)
@@ -114,11 +113,11 @@ def _send(batches: dict[str | None, Batch], history: bool, client: Client) -> Co
         for feeder, batch in batches.items():
             route = "history" if history else "readings"
             path = f"/v1/feeders/{escaped(feeder)}/{route}" if feeder else "/v1/readings"
-            for body in cut(batch):
+            for body in cut(batch, lone_phases):
                 reply = client.post(path, body.json)
-                if "accepted" not in reply:
+                if not all(isinstance(reply.get(name), int) for name in _COUNTS):
                     raise InputError("what answers is not Voltwatch; check --url")
-                counts.update({name: reply.get(name, 0) for name in _COUNTS})
+                counts.update({name: reply[name] for name in _COUNTS})
                 for remark in (*reply.get("warnings", ()), *(p["reason"] for p in reply.get("problems", ()))):
                     if remark not in told and len(told) < PROBLEMS_SHOWN:
                         told.add(remark)

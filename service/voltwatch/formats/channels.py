@@ -14,9 +14,11 @@ def lone_phases(names: Sequence[str], traits: Mapping[int, Traits]) -> list[int]
     phases: dict[tuple[str | None, str], set[str | None]] = defaultdict(set)
     for index, name in enumerate(names):
         trait = traits.get(index, Traits())
-        if trait.powered is None:
+        if trait.powered is None and not trait.spare:
             phases[trait.feeder, name].add(trait.phase)
-    return [i for i, trait in traits.items() if trait.phase and len(phases[trait.feeder, names[i]]) == 1]
+    return [
+        i for i, trait in traits.items() if trait.phase and phases[trait.feeder, names[i]] == {trait.phase}
+    ]
 
 
 def watched_names(
@@ -35,6 +37,12 @@ def watched_names(
         else name
         for index, name in enumerate(names)
     ]
+
+
+def spares(names: Sequence[str], traits: Mapping[int, Traits]) -> list[int]:
+    """The series for a meter as a whole, or between its lines, where its phases are there too."""
+    with_phases = {(names[i], trait.feeder) for i, trait in traits.items() if trait.phase in PHASES}
+    return [i for i, trait in traits.items() if trait.spare and (names[i], trait.feeder) in with_phases]
 
 
 def outranked(names: Sequence[str], traits: Mapping[int, Traits]) -> list[int]:

@@ -25,6 +25,8 @@ class Traits(NamedTuple):
     scale: float = 1.0
     powered: bool | None = None
     """Not None for a series of power reports, whose values mean nothing."""
+    spare: bool = False
+    """To be used only if the meter shows no phase."""
 
 
 PLAIN = Traits()
@@ -82,6 +84,7 @@ class Collector:
         self.options = options
         self.limits = limits
         self.remarks = Remarks()
+        self.date_order = options.date_order
         self.stamps: Codes[Hashable] = Codes()
         self.series: Codes[tuple[str, Traits]] = Codes()
         self.pieces: list[Entries] = []

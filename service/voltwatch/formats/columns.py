@@ -64,8 +64,8 @@ class Columns:
         return [self.take_named(name, option_name) for name in ([names] if whole else names.split(","))]
 
     def cells(self, index: int) -> list[str]:
-        """The column's first cells that are not empty."""
-        return [cell for row in self.sample if (cell := row[index].strip())]
+        """The column's first cells that are not empty, cut to a length that is quick to look at."""
+        return [cell[:200] for row in self.sample if (cell := row[index].strip())]
 
     def listed(self) -> str:
         return listed(self.header)

@@ -7,9 +7,10 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from voltwatch.formats import channels, local_time, screening
+from voltwatch.formats import channels, screening
 from voltwatch.formats.collector import PLAIN, Codes, Collector, Entries, Traits
-from voltwatch.formats.options import ReadOptions, option, zone_named
+from voltwatch.formats.options import ReadOptions
+from voltwatch.formats.placing import in_utc
 from voltwatch.formats.stamps import Stamps, read_stamps
 from voltwatch.formats.upload import Remarks, Upload
 from voltwatch.model.errors import shown
@@ -20,7 +21,7 @@ from voltwatch.model.readings import PHASES, Batch, PowerReport, Readings, chann
 @dataclass(frozen=True, slots=True)
 class Draft:
     names: tuple[str, ...]
-    """The meter of each series."""
+    """The meter of each series. Each series has a value."""
     traits: dict[int, Traits]
     """Of the series that are not plain."""
     stamps: Stamps
@@ -39,7 +40,7 @@ class Draft:
         return cls(
             tuple(meter for meter, _ in series),
             {index: traits for index, (_, traits) in enumerate(series) if traits != PLAIN},
-            read_stamps(list(collector.stamps), collector.options.date_order, collector.remarks),
+            read_stamps(list(collector.stamps), collector.date_order, collector.remarks),
             replace(entries, series=position),
             collector.options,
             collector.limits,
@@ -63,7 +64,14 @@ class Draft:
 
     @property
     def needs_known_meters(self) -> bool:
-        return not self.options.split_phases and bool(channels.lone_phases(self.names, self.traits))
+        return bool(self.traits and self.lone_phases)
+
+    @property
+    def lone_phases(self) -> dict[str, tuple[str, str]]:
+        """The meters whose name depends on what the feeder knows: by `M:A`, the meter and the phase."""
+        lone = [] if self.options.split_phases else channels.lone_phases(self.names, self.traits)
+        pairs = ((self.names[index], self.traits[index].phase or "") for index in lone)
+        return {channel_name(*pair): pair for pair in pairs}
 
     def finish(
         self,
@@ -78,6 +86,8 @@ class Draft:
         With `feeder_of`, rows that name none are routed by their meter, or refused.
         `options.timezone` goes before a feeder's zone in `timezones`.
         """
+        if feeder_of is None and (frame := self._as_one_frame()):
+            return self.remarks.close({feeder: Batch(frame)})
         remarks = self.remarks.copy()
         entries, names = self.entries, self.names
         feeders: Sequence[str | None] = [feeder] * len(names)
@@ -85,21 +95,34 @@ class Draft:
             known = known_meters or feeder_of or ()
             names = tuple(channels.watched_names(names, self.traits, known, self.options.split_phases))
             entries, feeders = self._routed(self._in_volts(remarks), feeder, feeder_of, remarks)
-        entries = self._in_utc(entries, feeders, timezones or {}, remarks)
+        zones = (self.options.timezone or (timezones or {}).get(name or "") for name in feeders)
+        entries = in_utc(entries, self.stamps, zones, remarks)
         entries = screening.within_span(entries, self.limits.span_s, remarks)
         if self.layout_inferred:
             screening.doubt_clashes(entries, names, remarks)
+            screening.doubt_values(entries, names, remarks)
         if not len(entries):
             return remarks.close({})
         if not self.traits and feeder_of is None:
             return remarks.close({feeder: Batch(_readings(entries, names))})
         return remarks.close(self._batches(entries, names, feeders))
 
+    def _as_one_frame(self) -> Readings | None:
+        """What a live stream mostly brings: plain meters and one stamp in UTC. Nothing is left to do."""
+        stamps, entries = self.stamps, self.entries
+        if len(stamps.seconds) != 1 or stamps.local or stamps.refused or self.traits or self.layout_inferred:
+            return None
+        return Readings(self.names, entries.series, stamps.seconds.take(entries.time), entries.volts)
+
     def _in_volts(self, remarks: Remarks) -> Entries:
         entries = self.entries
-        if outranked := channels.outranked(self.names, self.traits):
-            entries = entries.where(~np.isin(entries.series, outranked))
-            remarks.skipped["instantaneous, beside averages"] = len(self.entries) - len(entries)
+        for reason, unwanted in (
+            ("instantaneous, beside averages", channels.outranked(self.names, self.traits)),
+            ("totals or line voltages, beside phases", channels.spares(self.names, self.traits)),
+        ):
+            if unwanted and (passed_over := np.isin(entries.series, unwanted)).any():
+                entries = entries.where(~passed_over)
+                remarks.skipped[reason] = int(passed_over.sum())
         if any(traits.scale != 1 for traits in self.traits.values()):
             scales = np.array([self.traits.get(index, PLAIN).scale for index in range(len(self.names))])
             scale = scales[entries.series]
@@ -127,51 +150,6 @@ class Draft:
             bad = np.isin(entries.series, list(reasons))
             return entries.without(bad, lambda at: reasons[int(entries.series[at])], remarks), feeders
         return entries, feeders
-
-    def _in_utc(
-        self,
-        entries: Entries,
-        feeders: Sequence[str | None],
-        timezones: Mapping[str, str | None],
-        remarks: Remarks,
-    ) -> Entries:
-        stamps = self.stamps
-        if stamps.refused:
-            codes = entries.time
-            bad = np.isin(codes, list(stamps.refused))
-            entries = entries.without(bad, lambda at: stamps.refused[int(codes[at])], remarks)
-        timed = Entries(entries.row, entries.series, stamps.seconds[entries.time], entries.volts)
-        if not stamps.local:
-            return timed
-
-        zones: Codes[str | None] = Codes()
-        no_zone, has_offset = zones[None], -1
-        of_stamp = np.full(len(stamps.seconds), has_offset, np.int32)
-        of_stamp[list(stamps.local)] = zones.of(stamps.local.values())
-        of_series = zones.of(self.options.timezone or timezones.get(name or "") for name in feeders)
-        zone = of_stamp[entries.time]
-        zone = np.where(zone == no_zone, of_series[entries.series], zone)
-        for name, code in zones.items():
-            if name and (here := zone == code).any():
-                timed.time[here] = local_time.to_utc(timed.time[here], timed.series[here], zone_named(name))
-                remarks.understood["time zone"] = name
-
-        def reason(at: int) -> str:
-            wall = screening.iso(int(stamps.seconds[entries.time[at]])).rstrip("Z")
-            name = list(zones)[zone[at]]
-            if timed.time[at] == local_time.SKIPPED:
-                return f"the time {wall} does not exist in {name}, where the clocks went forward"
-            return f"the time {wall} comes twice in {name}, and the order does not tell which; add the offset"
-
-        sound = timed.time >= 0
-        placed = timed.without(~sound, reason, remarks)
-        if (zoneless := zone[sound] == no_zone).any():
-            remarks.warn(
-                "stamps with no offset were read as UTC; if they are local time, "
-                f"set the feeder's time zone or {option('timezone')}"
-            )
-            placed = screening.refuse_doubled_hour(placed, zoneless, remarks)
-        return placed
 
     def _batches(
         self, entries: Entries, names: Sequence[str], feeders: Sequence[str | None]

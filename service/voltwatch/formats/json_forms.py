@@ -2,30 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from voltwatch.formats import json_syntax
-from voltwatch.formats.collector import Collector, Entries, too_many_meters
+from voltwatch.formats.collector import Collector, too_many_meters
 from voltwatch.formats.draft import Draft
+from voltwatch.formats.json_plain import plain_draft
 from voltwatch.formats.json_records import RecordReader
 from voltwatch.formats.options import ReadOptions
-from voltwatch.formats.stamps import read_stamps
-from voltwatch.formats.upload import Remarks
-from voltwatch.formats.voltages import LARGEST
+from voltwatch.formats.stamp_syntax import is_stamp
+from voltwatch.formats.time_columns import TimeColumns
+from voltwatch.formats.vocabulary import VAGUE_METER_NAMES, role_of, squashed, voltage_named
 from voltwatch.model.errors import InputError, LimitError, shown
-from voltwatch.model.limits import MAX_NAME_LENGTH, Limits
+from voltwatch.model.limits import Limits
+
+Shared = dict[str, tuple[str, Any]]
+"""By role, the key and its value."""
 
 _LISTS = ("readings", "events")
 _COLUMNS = ("meters", "times", "volts")
+_SHARED_ROLES = ("feeder", "meter", "time", "date", "zone", "phase", "channel", "unit")
 _FORMS = (
     'send {"readings": [{"meter", "time", "volts"}]}, {"meters", "times", "volts"} '
     'or {"events": [{"meter", "time", "event"}]}'
 )
-_NUMBER_TYPES = {float, int, type(None)}
-_PLAIN_NAME_BYTES = bytes(range(0x20, 0x7F)).translate(None, b"'=+")
 
 
 def read_json(data: bytes, options: ReadOptions, limits: Limits) -> Draft:
@@ -42,43 +42,11 @@ def read_json(data: bytes, options: ReadOptions, limits: Limits) -> Draft:
             _add_line(document, number, records)
         return records.close("JSON Lines")
 
-    if draft := _plain_columns(document, options, limits):
+    if draft := plain_draft(document, options, limits):
         return draft
     records = RecordReader(Collector(options, limits))
     _add_document(document, records, None)
     return records.close("JSON")
-
-
-def _plain_columns(document: Any, options: ReadOptions, limits: Limits) -> Draft | None:
-    """The fast way for the form that live streams use, when nothing in it is amiss or needs tidying."""
-    if type(document) is not dict or len(document) != len(_COLUMNS):
-        return None
-    meters, times, volts = map(document.get, _COLUMNS)
-    if not (type(meters) is type(times) is type(volts) is list and 0 < len(meters) <= limits.meters):
-        return None
-    try:
-        names = "\n".join(meters).encode("ascii")
-        types = set(map(type, chain.from_iterable(volts)))
-        if not types <= _NUMBER_TYPES or set(map(len, volts)) != {len(meters)} or len(volts) != len(times):
-            return None
-        table = np.array(volts, np.float64)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    if (
-        len(names.translate(None, _PLAIN_NAME_BYTES)) != len(meters) - 1
-        or (b" " in names and any(name != name.strip() for name in meters))
-        or len({*meters, ""}) <= len(meters)
-        or max(map(len, meters)) > MAX_NAME_LENGTH
-    ):
-        return None
-    sound = (table >= 0) & (table <= LARGEST)
-    rows, columns = sound.nonzero()
-    if len(rows) < table.size and table.size - len(rows) != sum(row.count(None) for row in volts):
-        return None
-    remarks = Remarks(understood={"format": "JSON", "layout": "columns"})
-    entries = Entries(rows + 1, columns.astype(np.int32), rows, table[sound])
-    stamps = read_stamps(times, options.date_order, remarks)
-    return Draft(tuple(meters), {}, stamps, entries, options, limits, remarks)
 
 
 def _add_line(document: Any, line: int, records: RecordReader) -> None:
@@ -100,17 +68,12 @@ def _add_document(document: Any, records: RecordReader, line: int | None) -> Non
     if not isinstance(document, dict):
         raise InputError(f"the JSON holds no readings; {_FORMS}")
     fields = {key.strip().lower(): value for key, value in document.items()}
-    shared = {key: fields[key] for key in ("feeder", "meter", "time") if key in fields}
+    shared = _shared_by_its_records(document)
     lists = [key for key in _LISTS if key in fields]
-    columnar = "meters" in fields or "times" in fields
-    if columnar:
-        _add_columns(fields, records, line)
+    if "times" in fields or ("meters" in fields and not _is_list_of_objects(fields["meters"])):
+        _add_columns(fields, shared, records, line)
     elif not lists:
-        lists = [
-            key
-            for key, value in fields.items()
-            if isinstance(value, list) and value and isinstance(value[0], dict)
-        ]
+        lists = [key for key, value in fields.items() if _is_list_of_objects(value)]
         if not lists and records.is_record(document):
             records.add(line or 1, document)
         elif len(lists) != 1:
@@ -118,8 +81,51 @@ def _add_document(document: Any, records: RecordReader, line: int | None) -> Non
     for key in lists:
         if not isinstance(fields[key], list):
             raise InputError(f"{shown(key)} must be a list; {_FORMS}")
-        for place, record in enumerate(_drained(fields[key]), start=1):
-            records.add(line or place, shared | record if shared and isinstance(record, dict) else record)
+        for place, record in enumerate(_records_in(fields[key], shared), start=1):
+            records.add(line or place, record)
+
+
+def _is_list_of_objects(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
+def _shared_by_its_records(holder: dict[str, Any]) -> Shared:
+    """What an object says of all the records under it. Its 'id' and 'name' may be the message's own."""
+    ranked = sorted(
+        (role, key)
+        for key, value in holder.items()
+        if (role := role_of(key[:200]))
+        and role[0] in _SHARED_ROLES
+        and squashed(key) not in VAGUE_METER_NAMES
+        and not isinstance(value, list | dict | None)
+    )
+    return {role: (key, holder[key]) for (role, _), key in reversed(ranked)}
+
+
+def _records_in(items: list[Any], shared: Shared) -> Iterator[Any]:
+    """Each record with what it inherits. An object may hold the records of one meter or of one time."""
+    for item in _drained(items):
+        if type(item) is not dict:
+            yield item
+        elif list in map(type, item.values()) and (inner := _inner_records(item)) is not None:
+            yield from _records_in(inner, shared | _shared_by_its_records(item))
+        elif shared:
+            own = {role[0] for key in item if (role := role_of(key[:200]))}
+            if "time" in shared.keys() - own and any(type(v) is str and is_stamp(v) for v in item.values()):
+                own.add("time")  # The holder's time is then that of the message.
+            yield dict(pair for role, pair in shared.items() if role not in own) | item
+        else:
+            yield item
+
+
+def _inner_records(item: dict[str, Any]) -> list[Any] | None:
+    """None for a reading that only has a list beside its value, such as of flags."""
+    if any(voltage_named(key) and not isinstance(value, list) for key, value in item.items()):
+        return None
+    lists = [value for value in item.values() if _is_list_of_objects(value)]
+    if not lists and item.get("readings") != []:
+        return None
+    return [record for records in lists for record in records]
 
 
 def _drained(items: list[Any]) -> Iterator[Any]:
@@ -129,7 +135,7 @@ def _drained(items: list[Any]) -> Iterator[Any]:
         yield items.pop()
 
 
-def _add_columns(fields: dict[str, Any], records: RecordReader, line: int | None) -> None:
+def _add_columns(fields: dict[str, Any], shared: Shared, records: RecordReader, line: int | None) -> None:
     for key in _COLUMNS:
         if not isinstance(fields.get(key), list):
             raise InputError(f"{shown(key)} must be a list; {_FORMS}")
@@ -138,7 +144,12 @@ def _add_columns(fields: dict[str, Any], records: RecordReader, line: int | None
         raise InputError(f"'volts' has {len(volts)} rows for {len(times)} times; it needs one for each")
     if len(meters) > records.collector.limits.meters:
         raise too_many_meters(records.collector.limits)
-    series = [records.series_of(meter, fields.get("feeder")) for meter in meters]
+    said = {role: value for role, (_, value) in shared.items()}
+    labels = (said.get("feeder"), said.get("phase"), None, said.get("unit"))
+    series = [records.series_of(meter, *labels) for meter in meters]
+    if "zone" in said:
+        zoned = TimeColumns((), zone=str(said["zone"]))
+        times = [zoned.stamp([time], "") if isinstance(time, str) else time for time in times]
     counts = Counter(series)
     for meter, code in zip(meters, series, strict=True):
         if code >= 0 and counts[code] > 1:

@@ -11,7 +11,7 @@ from voltwatch.formats.draft import Draft
 from voltwatch.formats.labels import Labels, understand
 from voltwatch.formats.table import HEAD_ROWS, PIECE_CELLS, Piece, Table, number_text
 from voltwatch.formats.tabular import collect_table
-from voltwatch.formats.vocabulary import Voltage, role_of
+from voltwatch.formats.vocabulary import Voltage, role_of, voltage_named
 from voltwatch.formats.voltages import LARGEST, VoltageReader
 from voltwatch.model.errors import InputError, LimitError, shown
 
@@ -25,12 +25,9 @@ class RecordReader:
     def __init__(self, collector: Collector) -> None:
         self.collector = collector
         self.layout = "records"
-        options = collector.options
-        self._named = any(
-            (options.meter_column, options.time_column, options.volts_column, options.feeder_column)
-        )
+        self._named = collector.options.names_columns
         self._series = collector.series_codes(self._understand)
-        self._texts = VoltageReader(options.decimal)
+        self._texts = VoltageReader(collector.options.decimal)
         self._rows: list[int] = []
         self._codes: list[int] = []
         self._stamps: list[int] = []
@@ -49,12 +46,11 @@ class RecordReader:
             self.collector.remarks.refuse(row, "the record has neither 'volts' nor 'event'")
         else:
             get = record.get
-            self._rows.append(row)
-            self._codes.append(self.series_of(get("meter"), get("feeder"), get("phase"), get("event")))
-            self._stamps.append(self._stamp_of(get("time")))
-            self._values.append(0.0 if get("event") else get("volts"))
-            if len(self._rows) >= PIECE_CELLS:
-                self._flush()
+            labels = (get("meter"), get("feeder"), get("phase"))
+            if get("event"):
+                self.add_row(row, [self.series_of(*labels, get("event"))], get("time"), [0.0])
+            if not get("event") or get("volts") is not None:
+                self.add_row(row, [self.series_of(*labels)], get("time"), [get("volts")])
 
     def add_row(self, row: int, series: Sequence[int], time: Any, values: Sequence[Any]) -> None:
         self._rows += [row] * len(values)
@@ -64,10 +60,12 @@ class RecordReader:
         if len(self._rows) >= PIECE_CELLS:
             self._flush()
 
-    def series_of(self, meter: Any, feeder: Any = None, phase: Any = None, event: Any = None) -> int:
-        if type(meter) is str and feeder is phase is event is None:
+    def series_of(
+        self, meter: Any, feeder: Any = None, phase: Any = None, event: Any = None, unit: Any = None
+    ) -> int:
+        if type(meter) is str and feeder is phase is event is unit is None:
             return self._series[meter,]
-        labels = (meter, feeder, phase, event)
+        labels = (meter, feeder, phase, event, unit)
         return self._series[tuple(label if type(label) in _NAME_TYPES else _UNUSABLE for label in labels)]
 
     def close(self, description: str) -> Draft:
@@ -79,7 +77,7 @@ class RecordReader:
         return Draft.of(self.collector, layout_inferred=bool(self._foreign))
 
     def _understand(self, key: tuple[Any, ...]) -> tuple[str, Traits]:
-        labels = dict(zip(("meter", "feeder", "phase", "event"), key, strict=False))
+        labels = dict(zip(("meter", "feeder", "phase", "event", "unit"), key, strict=False))
         for name, label in labels.items():
             if label == _UNUSABLE:
                 raise InputError(f"the {name} must be text")
@@ -113,7 +111,15 @@ class RecordReader:
         self.collector.add(rows, series, stamps, volts)
 
     def _collect_foreign(self, description: str) -> None:
-        header = list(dict.fromkeys(key for _, record in self._foreign for key in record))
+        spellings: dict[str, list[str]] = {}
+        for key in dict.fromkeys(key for _, record in self._foreign for key in record):
+            # A key that is no known name may be a meter's, whose letter case counts.
+            known = role_of(key[:200]) or voltage_named(key)
+            spellings.setdefault(key.strip().lower() if known and len(key) > 2 else key, []).append(key)
+        header = [keys[0] for keys in spellings.values()]
+        usual = {key: keys[0] for keys in spellings.values() for key in keys[1:]}
+        if usual:
+            self._foreign = [(row, {usual.get(k, k): v for k, v in r.items()}) for row, r in self._foreign]
         if len(header) * len(self._foreign) > self.collector.limits.values:
             raise too_many_values(self.collector.limits, "items of JSON")
         step = 1 + PIECE_CELLS // len(header) if header else len(self._foreign)

@@ -12,7 +12,8 @@ from voltwatch.formats.upload import Remarks
 from voltwatch.model.errors import InputError, LimitError
 from voltwatch.model.limits import MAX_NESTING, Limits
 
-_SECOND_LINE = re.compile(rb"\}\s*[\r\n]\s*\{")
+_SMALL = 2**16
+_SECOND_LINE = re.compile(rb"\}[ \t]*+[\r\n]\s*+\{")
 
 
 def check_size(data: bytes, limits: Limits) -> None:
@@ -23,7 +24,8 @@ def check_size(data: bytes, limits: Limits) -> None:
 
 def parse(data: bytes) -> Any:
     try:
-        return from_json(data, allow_inf_nan=True)
+        # A large document repeats its names and stamps; in one frame, looking them up only costs time.
+        return from_json(data, allow_inf_nan=True, cache_strings="all" if len(data) > _SMALL else "keys")
     except ValueError as error:
         if "recursion limit" in str(error):
             raise LimitError(f"the JSON is nested more than {MAX_NESTING} deep") from error

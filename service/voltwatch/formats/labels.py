@@ -56,7 +56,7 @@ def understand(labels: Labels, voltage: Voltage | None, options: ReadOptions) ->
             raise PassedOver(_NOT_VOLTAGE)
         scale = UNIT_SCALES.get(unit, scale)
     phase = own.phase or channel.phase or _phase(labels.phase)
-    return meter, Traits(feeder, phase, own.average or channel.average, scale)
+    return meter, Traits(feeder, phase, own.average or channel.average, scale, spare=own.spare)
 
 
 def _powered(event: str, options: ReadOptions) -> bool:

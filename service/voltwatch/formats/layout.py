@@ -34,11 +34,7 @@ def plan(header: Sequence[str], sample: Sequence[Row], options: ReadOptions) -> 
         if name:
             labels[role] = columns.take_named(name, f"{role}_column")
     chosen = _chosen_values(columns, options)
-    times_across = [
-        index for index in columns.free if is_clock_alone(header[index]) or is_stamp(header[index])
-    ]
-    if len(times_across) < 2:
-        times_across = []
+    times_across = _times_across(columns)
     columns.take(*times_across)
     time = find_time_columns(columns, options, across=[header[index] for index in times_across])
 
@@ -53,7 +49,10 @@ def plan(header: Sequence[str], sample: Sequence[Row], options: ReadOptions) -> 
         for role in Labels._fields:
             if role not in labels and (index := columns.best(role)) is not None:
                 labels[role] = index
-        _drop_doubtful_events(labels, columns, values)
+        if not options.meter_column:
+            _doubt_row_numbers(columns, labels["meter"], time, values)
+        if "channel" not in labels and not times_across and values and values[0].voltage is None:
+            labels |= _channel_by_its_cells(columns)
         kind = "a row for each meter, a column for each time" if times_across else "long"
         return Layout(kind, time, values, labels)
 
@@ -74,6 +73,15 @@ def plan(header: Sequence[str], sample: Sequence[Row], options: ReadOptions) -> 
     return Layout("wide", time, meter_columns(columns), labels)
 
 
+def _times_across(columns: Columns) -> list[int]:
+    """The columns that are headed by a time. A meter's name, such as 20110523, may look like a date."""
+    names = {index: columns.header[index] for index in columns.free}
+    times = [
+        i for i, name in names.items() if not name.isdigit() and (is_clock_alone(name) or is_stamp(name))
+    ]
+    return times if len(times) > 1 and any(":" in names[index] for index in times) else []
+
+
 def _chosen_values(columns: Columns, options: ReadOptions) -> list[ValueColumn]:
     if not options.volts_column:
         return []
@@ -92,7 +100,7 @@ def _chosen_values(columns: Columns, options: ReadOptions) -> list[ValueColumn]:
 
 def _voltage_columns(columns: Columns, meter: int) -> list[ValueColumn]:
     header = columns.header
-    found = {i: voltage for i in columns.free if (voltage := vocabulary.voltage_named(header[i]))}
+    found = _named_voltages(columns)
     if not found:
         found = {i: Voltage(scale=s) for i in columns.free if (s := vocabulary.without_unit(header[i])[1])}
         found = {i: voltage for i, voltage in found.items() if not vocabulary.is_other_quantity(header[i])}
@@ -102,17 +110,39 @@ def _voltage_columns(columns: Columns, meter: int) -> list[ValueColumn]:
         found = _bare_phase_columns(columns)
     if not found:
         index = columns.best("value")
-        return [] if index is None else [ValueColumn(index, None)]
-    # 'VA' is phase A beside 'VB', and volt-amperes anywhere else.
-    if len(found) > 1 and not any(voltage.phase in ("B", "C") for voltage in found.values()):
-        found = {index: voltage for index, voltage in found.items() if header[index] != "VA"}
-    if any(voltage.phase in PHASES for voltage in found.values()):
-        found = {index: voltage for index, voltage in found.items() if voltage.phase in PHASES}
+        if index is None or vocabulary.is_other_quantity(header[index]):
+            return []
+        return [ValueColumn(index, None)]
     for kind, count in Counter(voltage[:2] for voltage in found.values()).items():
         if count > 1:
-            rivals = " and ".join(shown(header[i]) for i, voltage in found.items() if voltage[:2] == kind)
-            raise InputError(f"{rivals} could each be the voltage; choose with {option('volts_column')}")
-    return [ValueColumn(index, voltage) for index, voltage in found.items()]
+            raise _rivals([header[i] for i, voltage in found.items() if voltage[:2] == kind])
+    phases = {voltage.phase for voltage in found.values()} & {*PHASES}
+    others = [index for index, voltage in found.items() if voltage.phase not in PHASES]
+    if len(phases) == 1 and others:
+        raise _rivals([header[index] for index in found])
+    return [
+        ValueColumn(index, voltage._replace(spare=bool(phases) and index in others))
+        for index, voltage in found.items()
+    ]
+
+
+def _named_voltages(columns: Columns) -> dict[int, Voltage]:
+    """Two letters such as VA, Vs or UT are a phase beside other phases, and else may be anything."""
+    header = columns.header
+    found = {i: voltage for i in columns.free if (voltage := vocabulary.voltage_named(header[i]))}
+    phases = [voltage.phase for voltage in found.values() if voltage.phase in PHASES]
+    if phases.count("A") > 1:
+        found = {index: voltage for index, voltage in found.items() if header[index] != "VA"}
+    if len(set(phases)) != 1:
+        return found
+    beside_another = any(voltage.phase is None for voltage in found.values())
+    doubtful = r"(?i:[vu][a-t])" if beside_another else r"VA|(?i:[vu][rst])"
+    return {index: voltage for index, voltage in found.items() if not re.fullmatch(doubtful, header[index])}
+
+
+def _rivals(names: list[str]) -> InputError:
+    rivals = " and ".join(map(shown, names[:4]))
+    return InputError(f"{rivals} could each be the voltage; choose with {option('volts_column')}")
 
 
 def _bare_phase_columns(columns: Columns) -> dict[int, Voltage]:
@@ -122,12 +152,29 @@ def _bare_phase_columns(columns: Columns) -> dict[int, Voltage]:
     return {i: Voltage(vocabulary.phase_named(name)) for i, name in found.items()} if len(found) == 3 else {}
 
 
-def _drop_doubtful_events(labels: dict[str, int], columns: Columns, values: list[ValueColumn]) -> None:
-    """Beside voltages, a column of events may be anything; it counts if its rows have no voltage."""
-    if "event" in labels and values:
-        with_event = (row for row in columns.sample if row[labels["event"]].strip())
-        if any(row[value.index].strip() for row in with_event for value in values):
-            del labels["event"]
+def _channel_by_its_cells(columns: Columns) -> dict[str, int]:
+    """Beside a column called 'value', one that says 'voltage' in some rows tells what each value is."""
+    for index in columns.free:
+        if not columns.role(index) and any(map(vocabulary.voltage_named, set(columns.cells(index)))):
+            return {"channel": index}
+    return {}
+
+
+def _doubt_row_numbers(columns: Columns, meter: int, time: TimeColumns, values: list[ValueColumn]) -> None:
+    """A column called 'id' that counts up, or never repeats as the times move on, may number the rows."""
+    name, cells = columns.header[meter], columns.cells(meter)
+    if vocabulary.squashed(name) not in vocabulary.VAGUE_METER_NAMES or len(set(cells)) < len(cells):
+        return
+    times = {tuple(row[index] for index in time.indices) for row in columns.sample}
+    unknown = {i for i in columns.free if not columns.role(i)} - {value.index for value in values}
+    counts_up = len(cells) > 2 and cells == [str(number) for number in range(1, len(cells) + 1)]
+    if (counts_up or len(times) > 1) and any(
+        not vocabulary.is_other_quantity(columns.header[i]) for i in unknown
+    ):
+        raise InputError(
+            f"{shown(name)} is different in each row, and may number the rows; name the column of meters "
+            f"among {columns.listed()} with {option('meter_column')}"
+        )
 
 
 def _may_be_wide(columns: Columns, meter: int) -> bool:
@@ -143,7 +190,7 @@ def _lacks_meter_column(columns: Columns) -> bool:
     """Whether the columns that would be taken for meters are by their names one meter's quantities."""
     candidates = [index for index in columns.free if is_meter_column(columns, index)]
     names = [columns.header[index] for index in candidates]
-    voltages = [name for name in names if vocabulary.voltage_named(name)]
+    voltages = [name for name in names if vocabulary.is_only_a_voltage(name)]
     # V1, V2 … V9 are meters.
     numbered = [name for name in names if re.fullmatch(r"[vu]\W?\d+", name, re.I)]
     if len(numbered) > len(PHASES):

@@ -12,6 +12,8 @@ SKIPPED = -1
 """In place of a time that the clocks jumped over."""
 UNTOLD = -2
 """In place of a time that came twice, where the order of the rows does not tell which is meant."""
+UNEXPLAINED = -3
+"""In place of a time whose abbreviation the zone does not use."""
 
 _EPOCH = datetime(1970, 1, 1)
 _IN_ORDER = 0.9
@@ -35,6 +37,16 @@ def to_utc(wall_s: Ints, series: NDArray[np.int32], zone: ZoneInfo) -> Ints:
             _tell_by_own_order(utc, rows[setback[rows] >= 0], first_pass, setback)
         _tell_by_neighbours(utc, first_pass, setback)
     return utc
+
+
+def by_abbreviation(wall_s: int, abbreviation: str, zone: ZoneInfo | None) -> int:
+    """Meters that stay on standard time write CST in July as well, so the whole year is looked at."""
+    moment = _EPOCH + timedelta(seconds=wall_s)
+    for days in (0, 91, 182, 273):
+        probe = moment - timedelta(days=days)
+        if zone and zone.tzname(probe) == abbreviation:
+            return wall_s - _offsets(wall_s - days * 86_400, zone)[0]
+    return UNEXPLAINED
 
 
 def _offsets(wall_s: int, zone: ZoneInfo) -> tuple[int, int]:

@@ -10,9 +10,16 @@ from voltwatch.formats.stamp_syntax import is_stamp
 from voltwatch.formats.vocabulary import Voltage
 from voltwatch.formats.voltages import is_lost
 from voltwatch.model.errors import InputError, shown
+from voltwatch.model.limits import MAX_NAME_LENGTH
 
-_NUMBER = re.compile(r"[-+]?[\d.,' ]*\d[\d.,]*(e[-+]?\d+)?\s*(k?v)?", re.I)
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*+(e[-+]?\d+)?\s*(k?v)?", re.I)
 _SUFFIX = re.compile(r"[\s_.:/|-]")
+_OTHER_SUFFIX = re.compile(
+    r"(.+?)[\s_.:/|(\[-]+"
+    r"(?:[ipqs][\s_]?(?:l?[123]|[abc])?|a|w|va|var|pf|f|hz|k[vw]\w*|amps?|current.*|power.*|\d+-\d+:[\d.*]+)"
+    r"[)\]]?",
+    re.I,
+)
 
 
 def is_meter_column(columns: Columns, index: int) -> bool:
@@ -27,7 +34,7 @@ def is_meter_column(columns: Columns, index: int) -> bool:
 
 def meter_columns(columns: Columns) -> list[ValueColumn]:
     names = {index: columns.header[index] for index in columns.free if is_meter_column(columns, index)}
-    values = _read_headers(names)
+    values = _read_headers(names, _meters_with_other_quantities(columns))
     seen: dict[tuple[str, Voltage | None], int] = {}
     for value in values:
         if seen.setdefault((value.meter, value.voltage), value.index) != value.index:
@@ -38,8 +45,29 @@ def meter_columns(columns: Columns) -> list[ValueColumn]:
     return values
 
 
-def _read_headers(names: dict[int, str]) -> list[ValueColumn]:
+def _meters_with_other_quantities(columns: Columns) -> dict[int, str]:
+    """The meter of each column such as 'M1_P' or 'M1 (A)' that stands beside that meter's voltage."""
+    with_voltage: set[str] = set()
+    others: dict[int, str] = {}
+    for index in columns.free:
+        header = columns.header[index][: 2 * MAX_NAME_LENGTH]
+        name, scale = vocabulary.without_unit(header)
+        if scale:
+            with_voltage.add(name.strip())
+        stems = [name[: cut.start()] for cut in _SUFFIX.finditer(name, 1) if _is_voltage(name[cut.end() :])]
+        with_voltage.update(stem.strip() for stem in stems)
+        if not stems and not scale and (other := _OTHER_SUFFIX.fullmatch(header)):
+            others[index] = other[1]
+    return {index: meter for index, meter in others.items() if meter in with_voltage}
+
+
+def _is_voltage(suffix: str) -> bool:
+    return vocabulary.voltage_named(suffix) is not None
+
+
+def _read_headers(names: dict[int, str], others: dict[int, str]) -> list[ValueColumn]:
     """Split headers such as 'M1 Va' into meter and phase, if most of the table's are written so."""
+    names = {index: name for index, name in names.items() if index not in others}
     plain, suffixed = [], []
     for index, header in names.items():
         name, scale = vocabulary.without_unit(header)
@@ -50,7 +78,7 @@ def _read_headers(names: dict[int, str]) -> list[ValueColumn]:
                 voltage = voltage._replace(scale=scale or voltage.scale)
                 suffixed.append(ValueColumn(index, voltage, _header_name(stem, index)))
                 break
-    phases = Counter(value.meter for value in suffixed)
+    phases = Counter([*(value.meter for value in suffixed), *others.values()])
     # 'Flat V1' and 'Street L2' are names, unless the same meter has other phases or all are written so.
     everywhere = len(suffixed) == len(plain) and not any(re.search(r"\d$", n) for n in names.values())
     several = any(count > 1 for count in phases.values())

@@ -34,6 +34,10 @@ class ReadOptions(BaseModel):
         "3.26.0.216,26.26.0.216", description="The event codes that mean power is restored."
     )
 
+    @property
+    def names_columns(self) -> bool:
+        return bool(self.meter_column or self.time_column or self.volts_column or self.feeder_column)
+
     @field_validator("timezone")
     @classmethod
     def _is_a_zone(cls, name: str | None) -> str | None:

@@ -1,6 +1,6 @@
 """Cuts a batch of any size into JSON bodies, in order of time, so that none is late for another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from pydantic_core import to_json
 from voltwatch.formats.screening import iso
 from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Batch, PowerReport, Readings
+
+LonePhases = Mapping[str, tuple[str, str]]
 
 PIECE_SIZE = 100_000
 _PIECE_SPAN_S = 31 * DAY_S
@@ -21,10 +23,10 @@ class Body(NamedTuple):
     json: bytes
     size: int
     """Readings and power reports."""
-    last: bool
 
 
-def cut(batch: Batch, size: int = PIECE_SIZE) -> Iterator[Body]:
+def cut(batch: Batch, lone_phases: LonePhases, size: int = PIECE_SIZE) -> Iterator[Body]:
+    """Those in `lone_phases` are sent as a meter and a phase, for the service to name."""
     readings, reports = batch.readings, batch.power_reports
     times = np.concatenate((readings.time_s, np.array([report.time_s for report in reports], np.int64)))
     # Stable, so that a correction still follows the value that it corrects.
@@ -34,10 +36,10 @@ def cut(batch: Batch, size: int = PIECE_SIZE) -> Iterator[Body]:
     while start < len(times):
         end = _end_of_piece(times, start, size)
         chosen = order[start:end]
-        document = _readings(readings, chosen[chosen < len(readings)])
+        document = _readings(readings, chosen[chosen < len(readings)], lone_phases)
         if events := [_event(reports[at - len(readings)]) for at in chosen[chosen >= len(readings)]]:
             document["events"] = events
-        yield Body(to_json(document, inf_nan_mode="null"), end - start, end == len(times))
+        yield Body(to_json(document, inf_nan_mode="null"), end - start)
         start = end
 
 
@@ -50,18 +52,19 @@ def _end_of_piece(times: NDArray[np.int64], start: int, size: int) -> int:
     return end - int(gaps.argmax())
 
 
-def _readings(readings: Readings, chosen: NDArray[np.intp]) -> dict[str, Any]:
+def _readings(readings: Readings, chosen: NDArray[np.intp], lone_phases: LonePhases) -> dict[str, Any]:
     meters, column = np.unique(readings.meter_index[chosen], return_inverse=True)
     times, row = np.unique(readings.time_s[chosen], return_inverse=True)
     names, stamps = [readings.meters[meter] for meter in meters], [iso(time) for time in times.tolist()]
     volts = readings.volts[chosen]
-    if 0 < len(names) * len(stamps) <= _SPARSEST_TABLE * len(chosen):
+    if lone_phases.keys().isdisjoint(names) and 0 < len(names) * len(stamps) <= _SPARSEST_TABLE * len(chosen):
         table = np.full((len(stamps), len(names)), np.nan)
         table[row, column] = volts
         if np.count_nonzero(~np.isnan(table)) == len(chosen):
             return {"meters": names, "times": stamps, "volts": table.tolist()}
     records = zip(column.tolist(), row.tolist(), volts.tolist(), strict=True)
-    return {"readings": [{"meter": names[c], "time": stamps[r], "volts": value} for c, r, value in records]}
+    labels = [dict(zip(("meter", "phase"), lone_phases.get(name, (name,)), strict=False)) for name in names]
+    return {"readings": [{**labels[c], "time": stamps[r], "volts": value} for c, r, value in records]}
 
 
 def _event(report: PowerReport) -> dict[str, str]:

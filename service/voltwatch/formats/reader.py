@@ -14,7 +14,7 @@ from voltwatch.formats.source import ZIP, load
 from voltwatch.formats.tabular import collect_table
 from voltwatch.formats.text import Text, decode
 from voltwatch.formats.time_columns import find_header
-from voltwatch.formats.upload import Remarks, Upload
+from voltwatch.formats.upload import Upload
 from voltwatch.formats.workbook import only_table, open_workbook
 from voltwatch.model.errors import InputError, shown
 from voltwatch.model.limits import UPLOAD_LIMITS, Limits
@@ -59,8 +59,11 @@ def read_draft(
     charset = _CHARSET.search(media_type) if media_type and ";" in media_type else None
     text = decode(data, options.encoding, charset[1] if charset else None)
     draft = _read_text(text, options, limits)
-    if text.guessed:
-        _warn_of_guess(draft.names + tuple(draft.feeders), draft.remarks)
+    if text.guessed and (name := text.doubtful_name((*draft.names, *draft.feeders))):
+        draft.remarks.warn(
+            f"the text is not UTF-8 and was read as cp1252; if the name {shown(name)} is garbled, "
+            f"set {option('encoding')}"
+        )
     return draft
 
 
@@ -78,11 +81,3 @@ def _read_text(text: Text, options: ReadOptions, limits: Limits) -> Draft:
         raise InputError(f"no header was found in the text that starts {shown(line, 60)}; {_NEEDS_HEADER}")
     collect_table(table, collector)
     return Draft.of(collector, layout_inferred=True)
-
-
-def _warn_of_guess(names: tuple[str, ...], remarks: Remarks) -> None:
-    if example := next((name for name in names if not name.isascii()), None):
-        remarks.warn(
-            f"the text is not UTF-8 and was read as cp1252; if the name {shown(example)} is garbled, "
-            f"set {option('encoding')}"
-        )

@@ -13,6 +13,8 @@ from voltwatch.model.limits import DAY_S
 
 _FEWEST_CLASHES = 8
 _SHARE_OF_CLASHES = 0.4
+_VALUES_LOOKED_AT = 200_000
+_FEWEST_STEPS = 24
 
 
 def iso(time_s: int) -> str:
@@ -84,3 +86,22 @@ def doubt_clashes(entries: Entries, names: tuple[str, ...], remarks: Remarks) ->
             "'phase' or 'channel'; a 12-hour clock needs AM and PM"
         )
     remarks.warn(f"{example}; the later value counts as a correction ({len(positions):,} in all)")
+
+
+def doubt_values(entries: Entries, names: tuple[str, ...], remarks: Remarks) -> None:
+    """A voltage stays near its usual value. Power and current jump about, and a register only rises."""
+    if len(entries) <= _FEWEST_STEPS:
+        return
+    some = entries.where(np.flatnonzero(entries.volts[:_VALUES_LOOKED_AT]))
+    some = some.where(np.lexsort((some.time, some.series)))
+    same = some.series[1:] == some.series[:-1]
+    series, step = some.series[1:][same], (np.diff(some.volts) / some.volts[1:])[same]
+    steps, jumps, rises, falls = (
+        np.bincount(series, weights, len(names)) for weights in (None, np.abs(step) > 0.1, step > 0, step < 0)
+    )
+    odd = (steps >= _FEWEST_STEPS) & ((3 * jumps > steps) | ((falls == 0) & (2 * rises > steps)))
+    if odd.any():
+        remarks.warn(
+            f"the values of {shown(names[odd.argmax()])} do not behave like voltages (meters like this: "
+            f"{odd.sum():,}); check the column, or name it with {option('volts_column')}"
+        )

@@ -34,7 +34,7 @@ def load(source: bytes | Path, limits: Limits) -> bytes:
     data = source if isinstance(source, bytes) else _read_file(source)
     for _ in range(_MOST_LAYERS):
         if data.startswith(GZIP):
-            with _unpacking("gzip"), gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
+            with unpacking("gzip"), gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
                 data = _read_within(packed, limits)
     if len(data) > limits.unpacked_bytes:
         raise _too_large(limits)
@@ -56,7 +56,7 @@ def _read_file(path: Path) -> bytes:
 def _unzip(data: bytes, limits: Limits, inner: bool = False) -> bytes:
     if data.count(b"PK\x01\x02") > _MOST_ZIP_PARTS:
         raise LimitError(f"the zip file has more than {_MOST_ZIP_PARTS:,} parts")
-    with _unpacking("zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with unpacking("zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = [p for p in archive.infolist() if not p.is_dir() and not p.filename.startswith("__MACOSX/")]
         # zipfile gives no more of a part than its declared size, but only deflate is unpacked in steps.
         if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
@@ -92,10 +92,18 @@ def _too_large(limits: Limits) -> LimitError:
 
 
 @contextmanager
-def _unpacking(kind: str) -> Iterator[None]:
+def unpacking(kind: str) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        OverflowError,
+        RuntimeError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(f"the {kind} data is damaged, locked or cut short: {error}") from error

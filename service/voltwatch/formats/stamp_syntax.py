@@ -31,7 +31,7 @@ _MONTHS = {
     )
     for name in names.split()
 }
-# Abbreviations that are used on more than one continent (BST, CST, IST) are left out.
+# Any other abbreviation (BST, CST, IST) means different things in different places, so it needs a zone.
 _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
 _OFFSET_HOURS |= {"EET": 2, "EEST": 3, "EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
 _OFFSET_HOURS |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
@@ -47,7 +47,16 @@ _CLOCK = (
     r"|(?P<whole_hour>\d\d?(?=\s*[ap]\.?m)|(?<=T)\d\d))(?P<fraction>(?<=\d\d)[.,]\d+)?\s*(?:(?P<half>[ap])\.?m\.?)?"
 )
 _STAMP = re.compile(rf"{_WEEKDAY}{_DATE}(?:(?:[T_:-]|,?\s+(?:-\s+)?){_CLOCK}\s*(?P<zone>.*))?", re.I)
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d\d?)(?::?([0-5]\d))?(?::00)?(?:\s*\[.*\]|\s+[A-Z]{3,4})?")
+_OFFSET = re.compile(
+    r"(?:UTC|GMT)?\s*([-+−])(\d\d|\d(?!\d))(?::?([0-5]\d))?(?::00)?(?:\s*\[.*\]|\s+[A-Z]{3,4})?"
+)
+_ABBREVIATION = re.compile(r"[A-Z]{3,5}")
+_REARRANGED = {
+    re.compile(r"[a-z]{3} ([a-z]{3}) +(\d\d?) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})", re.I): r"\2 \1 \4 \3",
+    re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d+[-/.]\w+[-/.]\d+)", re.I): r"\2 \1",
+    re.compile(r"/Date\((\d+)(?:[-+]\d{4})?\)/"): r"\1",
+}
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _PACKED = re.compile(r"(20\d{6})(\d{4}(?:\d\d)?)(Z|[-+].*)?")
 _NUMBER = re.compile(r"-?\d{1,20}(?:[.,]\d*)?")
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?|Z|[-+]\d\d:?\d\d)?", re.I)
@@ -73,6 +82,7 @@ class Written(NamedTuple):
     clock_s: int | None
     offset_s: int | None
     zone: str | None
+    """A zone's name, or an abbreviation such as CST."""
 
 
 def read_stamp(value: object) -> Instant | Written:
@@ -112,6 +122,13 @@ def is_clock_alone(text: str) -> bool:
     return _CLOCK_ALONE.fullmatch(text.strip()) is not None
 
 
+def spreadsheet_date(text: str) -> str | None:
+    """The date that a spreadsheet's day number of this century stands for."""
+    if not re.fullmatch(r"[3-6][0-9]{4}", text):
+        return None
+    return f"{_SPREADSHEET_EPOCH + timedelta(days=int(text)):%Y-%m-%d}"
+
+
 def _iso(text: str) -> Instant:
     moment = datetime.fromisoformat(text)
     if moment.tzinfo is None:
@@ -132,6 +149,9 @@ def _read_text(text: str) -> Instant | Written:
         raise UnreadableStampError("is missing")
     if len(text) > 100:
         raise UnreadableStampError("is not a time")
+    for pattern, usual in _REARRANGED.items():
+        if unusual := pattern.fullmatch(text):
+            text = unusual.expand(usual)
     if packed := _PACKED.fullmatch(text):
         text = f"{packed[1]}T{packed[2]}{packed[3] or ''}"
     elif _NUMBER.fullmatch(text) and not (len(text) == 8 and text.startswith("20") and text.isdigit()):
@@ -181,6 +201,10 @@ def _clock(match: re.Match[str]) -> int | None:
     return clock_s + round(float("0." + (match["fraction"] or ".0")[1:]))
 
 
+def is_abbreviation(zone: str) -> bool:
+    return _ABBREVIATION.fullmatch(zone) is not None
+
+
 def _zone(text: str | None) -> tuple[int | None, str | None]:
     if not text:
         return None, None
@@ -190,6 +214,8 @@ def _zone(text: str | None) -> tuple[int | None, str | None]:
     if (match := _OFFSET.fullmatch(text)) and int(match[2]) <= 14:
         seconds = int(match[2]) * 3600 + int(match[3] or 0) * 60
         return (seconds if match[1] == "+" else -seconds), None
+    if is_abbreviation(text):
+        return None, text
     try:
         return None, zone_named(text.strip("[]")).key
     except InputError:

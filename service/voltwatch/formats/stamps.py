@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from voltwatch.formats.date_order import day_number, decide_order
 from voltwatch.formats.options import DateOrder
-from voltwatch.formats.stamp_syntax import Instant, UnreadableStampError, Written, read_stamp
+from voltwatch.formats.stamp_syntax import Instant, UnreadableStampError, Written, is_abbreviation, read_stamp
 from voltwatch.formats.upload import Remarks
 from voltwatch.model.errors import shown
 from voltwatch.model.limits import DAY_S
@@ -30,13 +31,18 @@ class Stamps:
     local: dict[int, str | None]
     """The stamps with no offset, each with the zone that it names, if any."""
     refused: dict[int, str]
+    abbreviations: dict[int, str]
+    """The stamps of `local` that end in letters such as CST, which only a zone can explain."""
 
 
 def read_stamps(values: Sequence[object], order: DateOrder | None, remarks: Remarks) -> Stamps:
+    if len(values) == 1 and type(values[0]) is str and (second := _instant_s(values[0])):
+        return Stamps(np.array([second], np.int64), {}, {}, {})
     seconds = [0] * len(values)
     local: dict[int, str | None] = {}
     faults: dict[int, str] = {}
     written: dict[int, Written] = {}
+    abbreviations: dict[int, str] = {}
     read = _reader_of_numbers(values, remarks)
     for index, value in enumerate(values):
         try:
@@ -62,15 +68,27 @@ def read_stamps(values: Sequence[object], order: DateOrder | None, remarks: Rema
                 faults[index] = "has no time of day"
             else:
                 seconds[index] = day * DAY_S + (stamp.clock_s or 0) - (stamp.offset_s or 0)
-                if stamp.offset_s is None:
+                if stamp.zone and is_abbreviation(stamp.zone):
+                    local[index], abbreviations[index] = None, stamp.zone
+                elif stamp.offset_s is None:
                     local[index] = stamp.zone
 
     for index, second in enumerate(seconds):
         if not EARLIEST_S <= second < LATEST_S:
             faults.setdefault(index, "is not between 2000 and 2099; the meter's clock may not be set")
             local.pop(index, None)
+            abbreviations.pop(index, None)
     refused = {index: _reason(values[index], fault) for index, fault in faults.items()}
-    return Stamps(np.array(seconds, np.int64), local, refused)
+    return Stamps(np.array(seconds, np.int64), local, refused, abbreviations)
+
+
+def _instant_s(text: str) -> int | None:
+    """For a stamp that needs no other to be read. It is all that a live frame has."""
+    with suppress(UnreadableStampError):
+        stamp = read_stamp(text)
+        if isinstance(stamp, Instant) and not stamp.local and EARLIEST_S <= stamp.seconds < LATEST_S:
+            return stamp.seconds
+    return None
 
 
 def _reason(value: object, fault: str) -> str:

@@ -11,8 +11,8 @@ from voltwatch.formats.columns import listed
 from voltwatch.formats.labels import Labels, understand
 from voltwatch.formats.layout import plan
 from voltwatch.formats.table import Piece, Row, Table
-from voltwatch.formats.vocabulary import squashed
-from voltwatch.formats.voltages import UNIT_SCALES, VoltageReader
+from voltwatch.formats.vocabulary import power_state, squashed
+from voltwatch.formats.voltages import UNIT_SCALES, VoltageReader, is_lost
 from voltwatch.model.errors import InputError
 
 
@@ -40,6 +40,7 @@ class _TableReader:
             header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)]
         sample = [row for row in table.sample[self._units_ahead :] if row != table.header]
         self._layout = layout = plan(header, sample, collector.options)
+        collector.date_order = collector.date_order or layout.time.date_order
         self._volts = VoltageReader(collector.options.decimal, table.usual_decimal)
         self._series = collector.series_codes(self._understand)
         # Rows with the same labels have the same series in each column of values: one line of this table.
@@ -50,7 +51,7 @@ class _TableReader:
 
     def add(self, piece: Piece) -> None:
         piece = self._without_headers(piece)
-        rows, values = piece.rows, self._layout.values
+        rows, values = self._without_flags(piece.rows), self._layout.values
         if not rows:
             return
         series = self._series_of(rows).ravel()
@@ -59,7 +60,7 @@ class _TableReader:
         cells = self._cells_of(rows)
         if series.min() < 0:
             # An empty cell is no reading, so there is nothing to refuse or count.
-            keep = np.array([bool(cell) for cell in cells]) | (series >= 0) | (len(values) <= 1)
+            keep = np.array([not is_lost(cell) for cell in cells]) | (series >= 0) | (not values)
             keep[keep] = self._collector.usable(numbers[keep], series[keep])
             numbers, series, stamps = numbers[keep], series[keep], stamps[keep]
             cells = list(compress(cells, keep))
@@ -100,6 +101,22 @@ class _TableReader:
             if not kept and [cell.strip().strip("\ufeff") for cell in row] != header:
                 raise InputError(f"row {number} is a second header with other columns; send each table alone")
         return Piece(piece.numbers[keep], list(compress(piece.rows, keep)))
+
+    def _without_flags(self, rows: Sequence[Row]) -> Sequence[Row]:
+        """An event beside a live voltage only marks the reading, and is no word that the supply is gone."""
+        event = self._layout.labels.get("event")
+        if event is None:
+            return rows
+        options = self._collector.options
+
+        def is_flag(row: Row) -> bool:
+            written = "".join(row[value.index] for value in self._layout.values).strip()
+            if not any(map(str.isdigit, written)):
+                return False
+            is_known = power_state(row[event], options.gasp_codes, options.restored_codes) is not None
+            return bool(written.strip("0.,")) or not is_known
+
+        return [[*row[:event], "", *row[event + 1 :]] if row[event] and is_flag(row) else row for row in rows]
 
     def _series_of(self, rows: Sequence[Row]) -> Indices:
         codes = self._labels.of(_tuples(rows, list(self._layout.labels.values())))

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from voltwatch.formats.options import option
@@ -18,9 +19,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-# A table's title may start with a bracket too.
-_JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|$|-?[\d.]+\s*[,\]]|null|true|false))')
+# A table's title may start with a bracket too. JSON under a comment is not valid, but is no table either.
+_JSON_START = re.compile(
+    r'(?:\s*(?://|#|```).*\n)*\s*(\{|\[\s*([\[\]{"]|$|-?[\d.]+\s*[,\]]|null|true|false))'
+)
 _XML_START = re.compile(r"\s*<[?!\w]")
+# Read as cp1252, other scripts give runs of accents and signs, and UTF-8 gives pairs such as Ã¼.
+_GARBLED = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\x80-\xbf]|[¨¹¤¦¬¯¸][^\x00-\x7f]")
+_STRAY_ZEROS = 3
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined"}
 
 
@@ -44,6 +50,16 @@ class Text:
     def is_xml(self) -> bool:
         return _XML_START.match(self.start()) is not None
 
+    def doubtful_name(self, names: Iterable[str]) -> str | None:
+        """A name that the guess at the encoding may have changed. Raises if one is plainly garbled."""
+        accented = [name for name in names if not name.isascii()] if self.guessed else []
+        if garbled := next(filter(_GARBLED.search, accented), None):
+            raise InputError(
+                f"the text is not UTF-8, and cp1252 gives the name {shown(garbled)}; "
+                f"save the file as UTF-8, or set {option('encoding')}"
+            )
+        return accented[0] if accented else None
+
     def as_utf8(self) -> bytes:
         return self.data if self.encoding == "utf-8" else self.data.decode(self.encoding).encode()
 
@@ -57,7 +73,7 @@ def decode(data: bytes, encoding: str | None = None, declared: str | None = None
         if (position := _first_fault(data, certain)) is not None:
             raise InputError(f"the input is not valid {certain} at byte {position + 1:,}")
         return Text(data, certain)
-    if b"\0" in data[:4096]:
+    if data.count(b"\0", 0, 4096) > _STRAY_ZEROS:
         raise InputError("the input is not text; send CSV, JSON, XML or xlsx, gzipped or not")
     position = _first_fault(data, "utf-8")
     if position is None:

@@ -5,17 +5,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from voltwatch.formats.columns import Columns
-from voltwatch.formats.options import ReadOptions, option
-from voltwatch.formats.stamp_syntax import is_clock_alone, is_date_alone, is_stamp
+from voltwatch.formats.options import DateOrder, ReadOptions, option
+from voltwatch.formats.stamp_syntax import is_clock_alone, is_date_alone, is_stamp, spreadsheet_date
 from voltwatch.formats.table import Row
 from voltwatch.formats.vocabulary import role_of, squashed, voltage_named
 from voltwatch.model.errors import InputError, shown
 
 _MIDNIGHT = re.compile(r"[T\s]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)?\s*AM)(?=Z?$)", re.I)
 _EPOCH = re.compile(r"1\d{9}(\d{3})?([.,]\d+)?")
-_ZONE_IN_HEADER = re.compile(
-    r"(?<![a-z])(?:utc|gmt)(?:\s*[-+]\d\d?(?::?\d\d)?)?(?![a-z])|(?<=[(\[])\w+/[\w/]+", re.I
-)
+_UTC_IN_HEADER = re.compile(r"(?:^|[\W_]|time|stamp|date)((?:utc|gmt)(?:\s*[-+]\d\d?(?::?\d\d)?)?)", re.I)
+_ZONE_IN_HEADER = re.compile(r"(?<=[(\[])(?![dmyjt]+/)[a-z]+/[\w/-]+", re.I)
+_ORDERS_IN_HEADER: dict[DateOrder, str] = {
+    "year-first": r"yy\W?mm\W?dd",
+    "day-first": r"(dd|tt|jj)\W?mm\W?(yy|jj|aa)",
+    "month-first": r"mm\W?dd\W?yy",
+}
+_SMALL_NUMBER = re.compile(r"\d\d?")
 _HAS_ZONE = re.compile(r"(?:\d[zZ]|:\d\d(?:[.,]\d+)?\s*[-+]\d\d(?::?\d\d)?|\s(?![AP]M$)[A-Z]{3,4}|/\D+)$")
 _COLUMNS_SEARCHED = 12
 
@@ -27,18 +32,24 @@ class TimeColumns:
     zone_column: int | None = None
     zone: str = ""
     """What the header says, as in 'Time (UTC)'."""
+    date_order: DateOrder | None = None
+    """What the header says, as in 'Date (dd/mm/yyyy)'."""
+    patterns: tuple[str, ...] = ()
+    """If the parts have columns of their own: how to make the stamp, or the date and the time, of them."""
 
     def stamp(self, cells: Sequence[str], zone: str) -> str:
         """One stamp from its parts."""
-        *date, last = (cell.strip() for cell in cells)
+        cells = [cell.strip()[:200] for cell in cells]
+        if not all(cells):
+            return ""
+        *date, last = [pattern.format(*cells) for pattern in self.patterns] or cells
         if date:
-            if not last or not date[0]:
-                return ""
+            day = spreadsheet_date(date[0]) or _MIDNIGHT.sub("", date[0]).rstrip("Z")
             clock = f"{last}:00" if last.isdigit() and len(last) <= 2 else last
             clock = clock.zfill(4) if clock.isdigit() else clock
-            last = f"{_MIDNIGHT.sub('', date[0]).rstrip('Z')} {clock}"
+            last = f"{day} {clock}"
         zone = zone.strip() or self.zone
-        if not zone or not last or last.replace(".", "", 1).isdigit() or _HAS_ZONE.search(last):
+        if not zone or last.replace(".", "", 1).isdigit() or _HAS_ZONE.search(last):
             return last
         zone = f"+{zone}" if zone[0].isdigit() else zone
         return f"{last} 00:00 {zone}" if len(last) <= 10 else f"{last} {zone}"
@@ -54,9 +65,39 @@ def find_time_columns(columns: Columns, options: ReadOptions, across: Sequence[s
             raise InputError(f"{option('time_column')} takes one column, or a date's and a time's")
     else:
         indices = _infer(columns, date_only=bool(across))
+    names = " ".join(columns.header[index] for index in indices)
+    indices, patterns = (indices, []) if across else _with_parts(columns, indices)
     columns.take(*indices)
-    named = _ZONE_IN_HEADER.search(columns.header[indices[-1]].replace("_utc", " utc"))
-    return TimeColumns(tuple(indices), columns.best("zone"), named[0].upper() if named else "")
+    zone = _UTC_IN_HEADER.findall(names) + _ZONE_IN_HEADER.findall(names)
+    order = next((order for order, form in _ORDERS_IN_HEADER.items() if re.search(form, names, re.I)), None)
+    return TimeColumns(
+        tuple(indices), columns.best("zone"), zone[0].upper() if zone else "", order, tuple(patterns)
+    )
+
+
+def _with_parts(columns: Columns, indices: list[int]) -> tuple[list[int], list[str]]:
+    """Adds the columns for year, month, day, minute, second, and AM or PM that the time needs."""
+    part = {squashed(name): index for index, name in enumerate(columns.header[: 2 * _COLUMNS_SEARCHED])}
+    patterns = [f"{{{place}}}" for place in range(len(indices))]
+    indices = [*indices]
+
+    def place_of(index: int) -> str:
+        indices.append(index)
+        return f"{{{len(indices) - 1}:0>2}}"
+
+    if indices[-1] == part.get("hour") and all(map(_SMALL_NUMBER.fullmatch, columns.cells(indices[-1]))):
+        if len(indices) == 1 and {"year", "month", "day"} <= part.keys():
+            patterns.insert(0, "-".join(place_of(part[name]) for name in ("year", "month", "day")))
+        patterns[-1] += "".join(f":{place_of(part[n])}" for n in ("minute", "second") if n in part)
+    for index in part.values():
+        if index in columns.free and {*map(str.upper, columns.cells(index))} in (
+            {"AM"},
+            {"PM"},
+            {"AM", "PM"},
+        ):
+            patterns[-1] += f" {place_of(index)}"
+            break
+    return indices, patterns if len(indices) > len(patterns) else []
 
 
 def _infer(columns: Columns, date_only: bool) -> list[int]:
@@ -68,6 +109,7 @@ def _infer(columns: Columns, date_only: bool) -> list[int]:
     others = [index for index in columns.free if not columns.role(index)]
     candidates = named + others[:_COLUMNS_SEARCHED] + others[_COLUMNS_SEARCHED:][-2:]
     dates = [i for i in candidates if mostly(is_date_alone, i)]
+    dates += [i for i in columns.ranked("date") if mostly(spreadsheet_date, i)]
     clocks = [i for i in candidates if mostly(is_clock_alone, i)]
     if dates and not clocks:
         clocks = [
@@ -75,6 +117,8 @@ def _infer(columns: Columns, date_only: bool) -> list[int]:
         ]
     if dates and date_only:
         return dates[:1]
+    if not any(index in named for index in clocks):
+        dates = [index for index in dates if not _is_a_frame_at_midnight(columns, index, candidates)]
     stamps = [
         i for i in candidates if i not in dates and (mostly(is_stamp, i) or mostly(_EPOCH.fullmatch, i))
     ]
@@ -93,6 +137,16 @@ def _infer(columns: Columns, date_only: bool) -> list[int]:
     )
 
 
+def _is_a_frame_at_midnight(columns: Columns, index: int, candidates: list[int]) -> bool:
+    """Its stamps look like a spreadsheet's dates, but must be found in the same column as at other hours."""
+    cells = columns.cells(index)
+    if not columns.role(index) or not all(":" in cell for cell in cells):
+        return False
+    beside = (cell for other in candidates if other != index for cell in columns.cells(other)[:1])
+    completed = any(is_clock_alone(cell) or cell[:10] == cells[0][:10] for cell in beside)
+    return columns.role(index) == "time" or not completed
+
+
 def find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
     """The header is the row above the readings that best names them; a title may hold a date as well."""
     given = (options.time_column, options.meter_column, options.volts_column)
@@ -104,7 +158,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
         times = sum(map(_is_time, cells))
         if times >= 2 and "meter" in roles:
             return index  # The times head the columns.
-        if times:
+        if times and not _names_the_times_below(rows, index):
             if best and len(row) >= len(rows[best[1]]) - 1 and _is_reading(row):
                 break
             continue
@@ -120,6 +174,12 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
         if score >= 3 and (best is None or score > best[0]):
             best = (score, index)
     return best[1] if best else None
+
+
+def _names_the_times_below(rows: Sequence[Row], index: int) -> bool:
+    """Then its cells such as 10-12-14 are meters' names."""
+    pairs = zip(rows[index][:_COLUMNS_SEARCHED], rows[index + 1] if rows[index + 1 :] else (), strict=False)
+    return any((role_of(name[:200]) or "?")[0] in ("time", "date") and _is_time(cell) for name, cell in pairs)
 
 
 def _ends(row: Row) -> Row:

@@ -1,5 +1,6 @@
 """A feeder's branches and the places of its meters, from tables or JSON."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,8 +13,8 @@ from voltwatch.formats.json_records import text_of
 from voltwatch.formats.labels import name_in
 from voltwatch.formats.options import DEFAULT_OPTIONS, ReadOptions
 from voltwatch.formats.source import ZIP, load
-from voltwatch.formats.table import Row, Table
-from voltwatch.formats.text import decode
+from voltwatch.formats.table import HeaderFinder, Row, Table
+from voltwatch.formats.text import Text, decode
 from voltwatch.formats.upload import Remarks
 from voltwatch.formats.vocabulary import phase_named, role_of, squashed
 from voltwatch.formats.voltages import is_lost
@@ -76,9 +77,14 @@ def read_topology(*sources: bytes | Path, options: ReadOptions = DEFAULT_OPTIONS
 
 
 def _add_branch(cells: dict[str, str], branches: dict[frozenset[str], Branch]) -> None:
-    ends = name_in(cells["from_bus"], "bus"), name_in(cells["to_bus"], "bus")
+    ends = _bus(cells["from_bus"]), _bus(cells["to_bus"])
     if _is_closed(cells) and ends[0] != ends[1]:
         branches.setdefault(frozenset(ends), Branch(from_bus=ends[0], to_bus=ends[1]))
+
+
+def _bus(cell: str) -> str:
+    """A column of numbers with a blank is often saved as 12.0, which must match 12 in the other file."""
+    return re.sub(r"^(\d+)\.0$", r"\1", name_in(cell, "bus"))
 
 
 def _is_closed(cells: dict[str, str]) -> bool:
@@ -96,9 +102,9 @@ def _is_closed(cells: dict[str, str]) -> bool:
 
 def _add_place(cells: dict[str, str], places: dict[str, dict[str | None, str]]) -> None:
     meter = name_in(cells["meter"])
-    if is_lost(cells["bus"]):
+    if is_lost(cells["bus"]) or cells["bus"].strip().lower() == "nan":
         return  # A topology may be incomplete.
-    bus = name_in(cells["bus"], "bus")
+    bus = _bus(cells["bus"])
     try:
         phase = None if is_lost(cells.get("phase", "")) else phase_named(cells["phase"].removesuffix(".0"))
     except LookupError:
@@ -112,23 +118,33 @@ def _records(data: bytes, options: ReadOptions) -> Iterator[Record]:
     def find_header(rows: Sequence[Row]) -> int | None:
         return next((index for index, row in enumerate(rows) if _roles(row, options)), None)
 
-    remarks = Remarks()
     if data.startswith(ZIP):
         tables = open_workbook(data, find_header, None, TOPOLOGY_LIMITS)
-        if not tables:
-            raise InputError(f"no sheet of the workbook has a header: {_NEEDS}")
-    elif (text := decode(data, options.encoding)).is_json():
-        json_syntax.check_size(data, TOPOLOGY_LIMITS)
+        if not any(table.sample for table in tables):
+            raise InputError(f"no sheet of the workbook has a header with rows under it: {_NEEDS}")
+        for table in tables:
+            yield from _table_records(table, options)
+        return
+    text = decode(data, options.encoding)
+    for record in _text_records(text, find_header, options):
+        text.doubtful_name(record[1].values())
+        yield record
+
+
+def _text_records(text: Text, find_header: HeaderFinder, options: ReadOptions) -> Iterator[Record]:
+    if text.is_json():
+        json_syntax.check_size(text.data, TOPOLOGY_LIMITS)
         yield from _json_records(json_syntax.parse(text.as_utf8()), options)
         return
-    elif table := open_delimited(text, find_header, TOPOLOGY_LIMITS, remarks):
-        tables = [table]
-    else:
-        raise InputError(
-            f"no header was found in the text that starts {shown(first_line(text), 60)}: {_NEEDS}"
-        )
-    for table in tables:
-        yield from _table_records(table, options)
+    if not (line := first_line(text)):
+        raise InputError("the input is empty")
+    remarks = Remarks()
+    table = open_delimited(text, find_header, TOPOLOGY_LIMITS, remarks)
+    if table is None:
+        raise InputError(f"no header was found in the text that starts {shown(line, 60)}: {_NEEDS}")
+    if not table.sample:
+        raise InputError("the table has no row under its header")
+    yield from _table_records(table, options)
     if remarks.problems:
         row, reason = min(remarks.problems.items())
         raise InputError(f"row {row}: {reason}")
@@ -169,7 +185,12 @@ def _roles(header: Row, options: ReadOptions) -> dict[str, int]:
     for role, names in _NAMES.items():
         if (name := next((name for name in names.split() if name in position), None)) is not None:
             roles[role] = position[name]
-    if "from_bus" in roles and "to_bus" in roles:
+    # Beside a bus, 'from' and 'to' are the dates between which a meter is there.
+    if (
+        "from_bus" in roles
+        and "to_bus" in roles
+        and not ("bus" in roles and {"from", "to"} <= position.keys())
+    ):
         return roles
     roles = {role: index for role, index in roles.items() if role in ("bus", "phase")}
     ranked = sorted(

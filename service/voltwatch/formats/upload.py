@@ -47,6 +47,8 @@ class Remarks:
             self.warnings.append(warning)
 
     def close(self, batches: dict[str | None, Batch]) -> Upload:
+        if not (self.problems or self.skipped):
+            return Upload(batches, self.rejected, (), tuple(self.warnings), self.understood)
         problems = tuple(Problem(*item) for item in sorted(self.problems.items())[:PROBLEMS_KEPT])
         skipped = (f"values passed over as {reason}: {count:,}" for reason, count in self.skipped.items())
         return Upload(batches, self.rejected, problems, (*self.warnings, *skipped), self.understood)

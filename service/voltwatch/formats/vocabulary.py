@@ -31,13 +31,18 @@ _NAMES = {
     "channel": """channel channelname obis obiscode register registername quantity measurement
         measurementtype readingtype measure metric parameter variable""",
     "unit": "unit units uom unitofmeasure einheit unite",
-    "quality": "quality qualitycode qualityflag readingquality readquality dataquality status flag",
+    "quality": """voltagequality voltsquality voltagestatus voltsstatus quality qualitycode qualityflag
+        readingquality readquality dataquality readingstatus readstatus status flag""",
     "estimated": "estimated isestimated estimate",
     "event": "event eventtype eventcode",
-    "value": "value reading readingvalue readvalue measuredvalue val wert messwert valeur valor",
+    "value": """value reading readingvalue readvalue readval intervalvalue measuredvalue val wert messwert
+        valeur valor""",
 }
 ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 VAGUE_METER_NAMES = {"id", "name"}
+_METER = re.compile(
+    r"(smart|ami|electric)?(meter|mtr)(id|identifier|no|nr|nbr|num|number|serial|sn|name|key|ref|code|badge)*"
+)
 
 _PHASES = {"a": "A", "b": "B", "c": "C", "1": "A", "2": "B", "3": "C", "r": "A", "s": "B", "t": "C"}
 _PHASES |= {"red": "A", "yellow": "B", "white": "B", "blue": "C", "y": "B"}
@@ -65,26 +70,29 @@ _VOLTS = "voltage|volts|volt|spannung|tension|tensione|tensao|voltaje|spanning|v
 _AVERAGE = "average|avg|mean"
 _FILLER = (
     f"{_AVERAGE}|rms|instantaneous|instant|inst|reading|read|value|measured|magnitude|mag|meter|line|ln|"
-    "supply|service|interval|toneutral|in|pu|phase|ph"
+    "supply|service|interval|toneutral|pu|phase|ph|ac"
 )
 _VOLTAGE = re.compile(
-    rf"(?:{_FILLER})*(?:(?P<before>l[123]|[abc])n?(?:{_FILLER})*)?(?:{_VOLTS})(?:{_FILLER}|{_VOLTS})*?"
-    rf"(?P<after>l?[123]l?[123]|ab|bc|ca|l?[123]|[abcrst])?n?(?:{_FILLER}|{_VOLTS})*"
+    rf"(?:{_FILLER})*(?:(?P<before>l[123]|[abc](?!n?u))n?(?:{_FILLER})*)?"
+    rf"(?:{_VOLTS})(?:{_FILLER}|{_VOLTS}|in)*?"
+    rf"(?(before)|(?:(?P<after>l?[123]l?[123]|ab|bc|ca|l?[123]|[abcrst])n?)?)(?:{_FILLER}|{_VOLTS}|in)*"
 )
 _OBIS = re.compile(r"(?<![\d.])(?:\d+-\d+:|\d+\.\d+\.)?(\d+)\.(\d+)\.\d+(?:[.*]\d+)?(?![\d.])")
 _OBIS_PHASES = {"32": "A", "52": "B", "72": "C", "12": None}
 _OBIS_AVERAGES = {"7": False, "4": True, "5": True, "24": True, "25": True, "27": True}
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"\s?[(\[]([^()\[\]]*)[)\]]")
 _OTHER_WORDS = """kw kwh kvar kvarh kva kvah wh mw mwh mvar watts hz amp amps ampere current power energy pf
-    freq frequency temp temperature humidity thd angle min max minimum maximum count latitude longitude"""
+    freq frequency temp temperature humidity thd angle min max minimum maximum count latitude longitude
+    vmin vmax umin umax sag swell threshold nominal unbalance imbalance"""
 _OTHER_QUANTITIES = frozenset(_OTHER_WORDS.split())
 _OTHER_COLUMNS = re.compile(
-    r"(unnamed|column|extra)\d*|index|idx|row(id|no|num|number)?|no|nr|seq|sequence|record(id)?|year|month|week|"
-    r"weekday|minute|interval|period|dst|total|sum|average|avg|mean|notes?|comments?|remarks?|source|version"
+    r"(unnamed|column|extra)\d*|index|idx|row(id|no|num|number)?|no|nr|seq|sequence|record(id)?|year|month|"
+    r"week|weekday|minute|interval|period|dst|total|sum|average|avg|mean|notes?|comments?|remarks?|source|"
+    r"version"
 )
 
 _NOT_MEASURED = re.compile(
-    r"e|est|sub|(estimat|edit|substitut|interpolat|project|missing|invalid|ersatz).*|bad"
+    r"e|est|sub|(estimat|edit|substitut|interpolat|project|missing|invalid|ersatz).*|bad|error|faulty?"
 )
 _GASPS = {"lastgasp", "gasp", "poweroff", "powerdown", "poweroutage", "outage", "powerfail", "powerfailure"}
 _GASPS |= {"powerloss", "powerlost"}
@@ -96,6 +104,8 @@ class Voltage(NamedTuple):
     phase: str | None = None
     average: bool = False
     scale: float = 1.0
+    spare: bool = False
+    """Beside columns for the phases, and so only for the meters that leave those empty."""
 
 
 def squashed(text: str) -> str:
@@ -106,7 +116,10 @@ def squashed(text: str) -> str:
 @lru_cache(maxsize=1024)
 def role_of(header: str) -> tuple[str, int] | None:
     """What a column is for, and how far down the list of names for that it is."""
-    return ROLES.get(squashed(header)) or ROLES.get(squashed(_BRACKETS.sub("", header)))
+    for name in (squashed(header), squashed(_BRACKETS.sub("", header))):
+        if role := ROLES.get(name) or (ROLES["meternr"] if _METER.fullmatch(name) else None):
+            return role
+    return None
 
 
 def without_unit(header: str) -> tuple[str, float | None]:
@@ -126,12 +139,18 @@ def voltage_named(text: str) -> Voltage | None:
         return None
     name = squashed(text)
     match = _VOLTAGE.fullmatch(name) if len(name) <= 40 else None
-    # Written just so, VA and var are units of power, and kVA is never a phase's kilovolts.
-    if not match or name.startswith("kva"):
+    # kVA is never a phase's kilovolts, and Vmin is not "Vm in".
+    if not match or name.startswith("kva") or "vmin" in name:
         return None
     scale = scale or (1e3 if name.endswith("kv") else 1.0)
     phase = phase_named(match["before"] or match["after"] or "")
     return Voltage(phase, re.search(_AVERAGE, name) is not None, scale)
+
+
+def is_only_a_voltage(header: str) -> bool:
+    """As opposed to a header such as 'M1 1-0:32.7.0', which names a meter as well."""
+    rest = _OBIS.sub("", without_unit(header)[0])
+    return voltage_named(header) is not None and (not re.search(r"\d", rest) or bool(voltage_named(rest)))
 
 
 def phase_named(text: str) -> str | None:

@@ -18,6 +18,7 @@ UNIT_SCALES = {"v": 1.0, "volt": 1.0, "volts": 1.0, "vrms": 1.0, "vac": 1.0, "kv
 
 _MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 _LOST = {"", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "\\n"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = re.compile(r"([-+−]?)\s*([\d.,][\d.,'’\s]*?)(e[-+]?\d{1,4})?\s*(v|kv|mv|pu)?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*")
 # 11.547 and 11,547 may be eleven or eleven thousand; any other number shows what its mark is.
@@ -115,7 +116,7 @@ class VoltageReader:
 
     def _read_one(self, cell: str) -> tuple[float, str | None, str | None]:
         """The value, the mark if it is in doubt, and the fault."""
-        text = " ".join(cell.lower().split())
+        text = " ".join(cell.translate(_FULL_WIDTH).lower().split())
         if is_lost(text):
             return math.nan, None, None
         match = _NUMBER.fullmatch(text) if len(text) < 60 else None

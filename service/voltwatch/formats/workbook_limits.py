@@ -2,10 +2,10 @@
 
 import io
 import zipfile
-import zlib
 
 from voltwatch.formats.collector import too_many_values
-from voltwatch.model.errors import InputError, LimitError
+from voltwatch.formats.source import unpacking
+from voltwatch.model.errors import LimitError
 from voltwatch.model.limits import MIB, Limits
 
 # openpyxl holds one row of a sheet at a time, and one shared string; any other part it holds whole.
@@ -15,19 +15,16 @@ _STREAMED_ENDS = (b"</row>", b":row>", b"</si>", b":si>")
 
 def check_parts(data: bytes, limits: Limits) -> None:
     tags = 0
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            for part in archive.infolist():
-                streamed = "worksheets/" in part.filename or "sharedstrings" in part.filename.lower()
-                held = 0
-                with archive.open(part) as stream:
-                    while block := stream.read(MIB):
-                        count = block.count(b"<")
-                        released = streamed and any(end in block for end in _STREAMED_ENDS)
-                        tags, held = tags + count, count if released else held + count
-                        if tags > limits.values:
-                            raise too_many_values(limits, "XML tags in the workbook")
-                        if held > _MOST_TAGS_HELD and "calcchain" not in part.filename.lower():
-                            raise LimitError("a row or a part of the workbook is too large; save it as CSV")
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(f"the workbook is damaged or cut short: {error}") from error
+    with unpacking("workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for part in archive.infolist():
+            streamed = "worksheets/" in part.filename or "sharedstrings" in part.filename.lower()
+            held = 0
+            with archive.open(part) as stream:
+                while block := stream.read(MIB):
+                    count = block.count(b"<")
+                    released = streamed and any(end in block for end in _STREAMED_ENDS)
+                    tags, held = tags + count, count if released else held + count
+                    if tags > limits.values:
+                        raise too_many_values(limits, "XML tags in the workbook")
+                    if held > _MOST_TAGS_HELD and "calcchain" not in part.filename.lower():
+                        raise LimitError("a row or a part of the workbook is too large; save it as CSV")
