@@ -9,6 +9,7 @@ import csv
 import gzip
 import io
 import json
+import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -52,6 +53,12 @@ class Sheet:
 
     def readings(self):
         return {(meter, int(time.timestamp())): volts for meter, time, volts in self.by_time()}
+
+
+def small_sheet():
+    """Three meters for two hours."""
+    times = [datetime(2026, 3, 23, 23, tzinfo=UTC) + n * timedelta(minutes=15) for n in range(8)]
+    return Sheet(["007", "M2", "M3"], times, [[230.5 + n, 229.0, 228.5 - n] for n in range(8)])
 
 
 def readings_of(batch):
@@ -100,7 +107,25 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     book.save(data)
+    parts = parts_of(data.getvalue())
+    parts["docProps/core.xml"] = re.sub(
+        rb">[-\dT:]+Z<", b">2026-01-01T00:00:00Z<", parts["docProps/core.xml"]
+    )
+    return archive(parts)
+
+
+def archive(parts):
+    """A zip file that holds no time, so that it is the same on each run."""
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as packed:
+        for name, content in parts.items():
+            packed.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return data.getvalue()
+
+
+def parts_of(data):
+    with zipfile.ZipFile(io.BytesIO(data)) as packed:
+        return {name: packed.read(name) for name in packed.namelist()}
 
 
 def _comma(volts):
@@ -126,15 +151,12 @@ def long(sheet):
 
 @form("gzip", ".csv.gz")
 def gzipped(sheet):
-    return gzip.compress(long(sheet), 1)
+    return gzip.compress(long(sheet), 1, mtime=0)
 
 
 @form("zip", ".zip", "application/zip")
 def zipped(sheet):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("export/readings.csv", wide(sheet))
-    return data.getvalue()
+    return archive({"export/readings.csv": wide(sheet)})
 
 
 @form("german-spreadsheet", timezone="Europe/Berlin")
@@ -248,6 +270,13 @@ def json_lines_own_keys(sheet):
 
 def reading_type(phase=0, power=0, aggregate=2, kind=54, unit=29):
     return f"0.{aggregate}.2.0.0.1.{kind}.0.0.0.0.0.0.0.{phase}.{power}.{unit}.0"
+
+
+def end_device_event(meter, time, code):
+    return (
+        f"<EndDeviceEvent><mRID>the event's own</mRID><createdDateTime>{time}</createdDateTime>"
+        f'<Assets><mRID>{escape(meter)}</mRID></Assets><EndDeviceEventType ref="{code}"/></EndDeviceEvent>'
+    )
 
 
 @form("cim", ".xml", "application/xml")
