@@ -5,8 +5,10 @@ import pytest
 
 from tests.monitor.rig import Rig
 from tests.monitor.simulated import END, START, best_pair, judged, readings_of, sample_at, watching
-from tests.support.feeders import DAY, LIVE, loop_line, one_outage, simulated, true_pair
+from tests.support.feeders import DAY, LIVE, grid, loop_line, one_outage, simulated, true_pair
 from voltwatch.model.readings import Batch
+from voltwatch.study.simulator.demand import Conditions
+from voltwatch.study.simulator.recording import simulate
 from voltwatch.study.simulator.script import Outage
 
 pytestmark = pytest.mark.system
@@ -62,6 +64,17 @@ def test_the_baseline_follows_two_months_of_weather_and_still_finds_an_outage():
     assert sample_at(recording, alarm.started_at) == start
     assert len(false_alarms) <= 1  # The budget expects a third of one.
     assert sample_at(recording, rig.status().baseline.start) > LIVE
+
+
+@pytest.mark.parametrize(("interval_s", "days"), [(300, 7), (3600, 28)])
+def test_other_intervals_are_inferred_and_watched(interval_s, days):
+    rows, rig = days * 86_400 // interval_s, Rig(history=0)
+    outage = Outage(rows + 20, rows + 40, (loop_line(),))
+    recording = simulate(grid(), rows + 60, [outage], conditions=Conditions(interval_s))
+    rig.history(recording.readings(0, rows))
+    rig.live(Batch(recording.readings(rows)))
+    found = [(sample_at(recording, alarm.started_at), alarm.status) for alarm in rig.alarms()]
+    assert (rig.status().interval_s, found) == (interval_s, [(outage.start, "resolved")])
 
 
 def test_a_constant_meter_and_fewer_rows_than_meters_still_show_an_outage():

@@ -59,6 +59,14 @@ def test_scattered_silence_is_a_communications_notice_and_no_alarm():
     assert [event.type for event in rig.events] == ["notice.communications"]
 
 
+@pytest.mark.parametrize("frames", [16, DAY + 48])
+def test_readings_that_stop_and_come_back_at_another_time_of_day_raise_no_alarm(frames):
+    recording = simulated()
+    rig = judged(recording, end=LIVE + 8)
+    rig.live(Batch(recording.readings(LIVE + 8 + frames, LIVE + 40 + frames)))
+    assert ([event.type for event in rig.events], rig.status().state) == (["notice.blind"], "watching")
+
+
 def test_a_feeder_that_loses_most_of_its_radios_is_blind_and_raises_no_alarm():
     rig = judged(simulated(CommsGap(START, None, tuple(range(3, 24)))))
     assert ([event.type for event in rig.events], rig.status().state) == (["notice.blind"], "blind")

@@ -86,7 +86,7 @@ def fit_baseline(request: FitRequest, chunks: Iterable[bytes]) -> Fitted:
         "end_s": int(history.time_s[-1]),
         "frames": frames,
         "columns": columns,
-        "usual": np.array([np.median(volts[volts == volts]) for volts in history.volts.T]),
+        "usual": np.nanmean(history.volts, axis=0),
         "neighbours": columns[detector.neighbours()].astype(np.int32).reshape(-1, 2),
     }
     parts = {f"detector/{name}": packed for name, packed in detector.save().items()}

@@ -164,9 +164,10 @@ class Framer:
     def one_meter_runs_alone(self) -> bool:
         """A single meter cannot close frames; if it goes on in step while all others stop, none will."""
         position = self.position
-        if position.run < 2 * _RUN_FRAMES or not self.open.times or self.settings.lateness_s is not None:
+        if position.run < 2 * _RUN_FRAMES or self.settings.lateness_s is not None:
             return False
-        return position.vanguard_s < self.open.times[0] == position.done_s + self.grid.interval_s
+        next_s = self.grid.floor(position.closed_s) + self.grid.interval_s
+        return position.vanguard_s < next_s and next_s in self.open.at
 
     def _deadline(self, time_s: int) -> float | None:
         position, settings = self.position, self.settings

@@ -31,7 +31,8 @@ class Grid(NamedTuple):
         return self.floor(time_s + self.lead_s)
 
     def floor(self, time_s: Stamps) -> Stamps:
-        return time_s - (time_s - self.offset_s) % self.interval_s
+        # Not with %, which NumPy does several times more slowly than //.
+        return (time_s - self.offset_s) // self.interval_s * self.interval_s + self.offset_s
 
     def frames_in(self, span_s: int) -> int:
         return max(1, span_s // self.interval_s)

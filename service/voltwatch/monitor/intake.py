@@ -165,9 +165,8 @@ class Intake:
         # What is older than any fit will read, or comes from a wild clock, is not worth its room.
         end_s = history_end_s(newest_stamps(samples.column, samples.time_s, len(self._roster)))
         from_s = min(end_s, self.history_end_s or end_s) - retention_s(grid.interval_s) - DAY_S
-        samples = samples.take(
-            (samples.time_s >= from_s) & (samples.time_s <= end_s + retention_s(grid.interval_s))
-        )
+        useful = (samples.time_s >= from_s) & (samples.time_s <= end_s + retention_s(grid.interval_s))
+        samples = samples if useful.all() else samples.take(useful)
         self.position.history_s = self.history_end_s or NEVER
         self.serial += 1
         chunks, averaged = history_chunks(self.serial, grid, samples)

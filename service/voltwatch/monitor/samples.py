@@ -48,10 +48,9 @@ class Samples(NamedTuple):
 
     def grouped(self, keys: Ints) -> Iterator[tuple[int, "Samples"]]:
         """By rising key, each group in order of arrival."""
-        order = np.argsort(keys, kind="stable")
-        keys, ordered = keys[order], self.take(order)
-        bounds = [0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), self.size] if self.size else []
-        column, time_s, volts = ordered
+        order = np.argsort(keys, kind="stable") if (keys[1:] < keys[:-1]).any() else slice(None)
+        keys, (column, time_s, volts) = keys[order], self.take(order)
+        bounds = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), self.size] if self.size else []
         for key, (start, stop) in zip(keys[bounds[:-1]].tolist(), pairwise(bounds), strict=True):
             yield key, Samples(column[start:stop], time_s[start:stop], volts[start:stop])
 
