@@ -97,6 +97,24 @@ async def test_a_feeder_that_is_done_is_not_claimed_until_its_deadline(store):
     assert (await store.totals()).backlog_bytes == 0
 
 
+async def test_a_worker_is_called_once_and_again_when_it_has_run_out_of_work(store, backend):
+    first, second = feeders_of_one_shard(2)
+    work, client = await holding(store, SHARDS[0]), client_for(backend, SHARDS[0].prefix)
+
+    def calls():
+        return client.info("commandstats").get("cmdstat_publish", {"calls": 0})["calls"]
+
+    before = calls()
+    await store.uploads.add_readings(first, frames(0, 1))
+    client.pexpire(SHARDS[0].key("woken"), 60_000)
+    await store.uploads.add_readings(second, frames(0, 1))
+    assert calls() == before + 1
+
+    await work.commit_and_claim([turn_of(claim, b"") for claim in await claimed(work)])
+    await store.uploads.add_readings(first, frames(1, 2))
+    assert calls() == before + 2
+
+
 async def test_workers_divide_the_shards_and_take_over_from_one_that_leaves(store):
     members = [CrewMember(store.connection) for _ in range(3)]
     for member in members:

@@ -9,6 +9,7 @@ from tests.support.programs import self_signed_certificate
 from tests.support.redis_servers import RedisServer, free_port, leaked_keys, redis_cluster, system_redis
 from tests.support.stores import caught_up, eventually, frames, working
 from voltwatch.model.errors import InputError
+from voltwatch.store import connection
 from voltwatch.store.crew import CrewMember
 from voltwatch.store.errors import StoreFullError, StoreUnavailableError
 from voltwatch.store.keys import FORMAT_VERSION, HUB
@@ -37,6 +38,24 @@ async def test_while_redis_is_away_uploads_fail_and_afterwards_nothing_acknowled
 
         assert await store.uploads.add_readings("north", frames(0, 5)) == Counts(accepted=3, duplicates=12)
         assert (await store.health()).data_loss is None
+
+
+async def test_uploads_that_share_a_round_trip_get_their_own_answers_and_fail_together(server, monkeypatch):
+    def upload(count):
+        return asyncio.create_task(store.uploads.add_readings(f"feeder-{count}", frames(0, count)))
+
+    async with Store(server.url) as store:
+        await store.health()
+        impatient, *others = map(upload, range(1, 6))
+        await asyncio.sleep(0)
+        impatient.cancel()
+        assert await asyncio.gather(*others) == [Counts(accepted=3 * count) for count in range(2, 6)]
+
+        monkeypatch.setattr(connection, "REPLY_TIMEOUT_S", 0.05)
+        server.process().suspend()
+        outcomes = await asyncio.gather(upload(6), upload(7), return_exceptions=True)
+        server.process().resume()
+        assert [type(outcome) for outcome in outcomes] == [StoreUnavailableError] * 2
 
 
 async def test_a_redis_that_is_away_at_the_start_is_waited_for(server):

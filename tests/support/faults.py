@@ -30,6 +30,7 @@ FRAMES_FOR_A_FAULT = 12
 OUTAGE_EVERY, OUTAGE_LASTS = 36, 12
 # A frame that a paused API holds up is sent again, and the first sending may arrive long after.
 SENDER_WAITS_S = 2.0
+RETRY_AFTER_S = 0.3
 SETTINGS = FeederSettings(wait_s=3600)
 """How long a frame waits has a test of its own. Here it must not depend on how busy the machine is."""
 
@@ -115,21 +116,21 @@ class Clients:
                         cursor = message["id"]
             if self._ended:
                 return
-            time.sleep(0.1)
+            time.sleep(RETRY_AFTER_S)
 
     def _send(self, feeder, body, first_url):
-        for attempt in itertools.count(first_url):
-            if self._ended:
-                return
-            url = self._urls[attempt % len(self._urls)]
+        attempts = itertools.count(first_url)
+        while not self._ended:
+            url = self._urls[next(attempts) % len(self._urls)]
             with suppress(httpx.TransportError):
                 response = self._http.post(f"{url}/v1/feeders/{feeder}/readings", content=body)
                 if response.status_code == 202:
-                    return self.taken.append(feeder)
+                    self.taken.append(feeder)
+                    return
                 assert response.status_code in (429, 503), response.text
                 assert "retry-after" in response.headers
             self.resent.append(feeder)
-            time.sleep(0.1)
+            time.sleep(RETRY_AFTER_S)
 
 
 def run_faults(site, count, seed, feeders=4, longest_s=2.0, report=lambda line: None):
@@ -199,15 +200,15 @@ def _differences(site, feeds, listed, streamed):
 
 
 def _at_full_strength(site):
-    replies = [_get(f"{url}/readyz") for url in site.urls]
+    replies = [_get(site, f"{url}/readyz") for url in site.urls]
     return all(reply and reply["workers"] == site.workers for reply in replies)
 
 
 def _caught_up(site):
-    page = _get(f"{site.api.url}/v1/feeders")
+    page = _get(site, "/v1/feeders")
     return page and not any(feeder["backlog"] for feeder in page["items"])
 
 
-def _get(url):
+def _get(site, url):
     with suppress(httpx.HTTPError):
-        return httpx.get(url, trust_env=False, verify=False).raise_for_status().json()
+        return site.api.client.get(url).raise_for_status().json()

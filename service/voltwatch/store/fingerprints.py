@@ -6,6 +6,7 @@ Fingerprints are stored, so the way they are made must not change within a forma
 import hashlib
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -24,6 +25,37 @@ Bools = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, slots=True)
+class Printed:
+    """A batch, with a fingerprint and a stamp for each reading and then for each power report."""
+
+    batch: Batch
+    prints: Prints
+    time_s: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, batch: Batch) -> Self:
+        return cls(batch, *_prints(batch))
+
+    def __len__(self) -> int:
+        return len(self.prints)
+
+    def only(self, keep: Bools) -> "Printed":
+        readings, reports = self.batch.readings, self.batch.power_reports
+        kept_reports = tuple(compress(reports, keep[len(readings) :]))
+        batch = Batch(rows(readings, np.flatnonzero(keep[: len(readings)])), kept_reports)
+        return Printed(batch, self.prints[keep], self.time_s[keep])
+
+    def without_repeats(self) -> "Printed":
+        """Of the rows that say exactly the same, the last is kept: it may be undoing a correction."""
+        ordered = np.sort(self.prints)
+        if not np.count_nonzero(ordered[1:] == ordered[:-1]):
+            return self
+        keep = np.zeros(len(self), np.bool_)
+        keep[len(self) - 1 - np.unique(self.prints[::-1], return_index=True)[1]] = True
+        return self.only(keep)
+
+
+@dataclass(frozen=True, slots=True)
 class Fingerprints:
     """A batch's fingerprints, filed in groups as `lua/upload.lua` takes them."""
 
@@ -34,14 +66,13 @@ class Fingerprints:
     """For each reading and then each power report, which fingerprint stands for it."""
 
     @classmethod
-    def of_batch(cls, batch: Batch) -> Self:
-        prints, time_s = _prints(batch)
-        return cls._filed(prints, time_s // GROUP_S, "")
+    def of_live(cls, printed: Printed) -> Self:
+        return cls._filed(printed.prints, printed.time_s // GROUP_S, "")
 
     @classmethod
-    def of_history(cls, readings: Readings) -> Self:
+    def of_history(cls, printed: Printed) -> Self:
         """One fingerprint for all the readings of a minute: history is large, and is resent whole."""
-        prints, time_s = _prints(Batch(readings))
+        prints, time_s = printed.prints, printed.time_s
         minutes, minute_of = np.unique(time_s // GROUP_S, return_inverse=True)
         sums = np.zeros(len(minutes), np.uint64)
         np.add.at(sums, minute_of, _mixed(prints))
@@ -50,7 +81,7 @@ class Fingerprints:
 
     @classmethod
     def _filed(cls, prints: Prints, group: NDArray[np.int64], prefix: str) -> Self:
-        if len(group) and (group == group[0]).all():
+        if len(group) and not np.count_nonzero(group != group[0]):
             packed = prints.astype("<u8", copy=False).tobytes()
             return cls([f"{prefix}{group[0]}"], [len(group)], packed, np.arange(len(group)))
         order = np.argsort(group, kind="stable")
@@ -63,24 +94,6 @@ class Fingerprints:
     def unseen(self, marks: bytes) -> Bools:
         """From the script's mark for each fingerprint, which readings and reports are new."""
         return np.asarray(np.frombuffer(marks, np.uint8)[self.position] == ord("0"))
-
-
-def without_repeats(batch: Batch) -> Batch:
-    """Of the rows that say exactly the same, the last is kept: it may be undoing a correction."""
-    prints, _ = _prints(batch)
-    ordered = np.sort(prints)
-    if not (ordered[1:] == ordered[:-1]).any():
-        return batch
-    keep = np.zeros(len(prints), np.bool_)
-    keep[len(prints) - 1 - np.unique(prints[::-1], return_index=True)[1]] = True
-    return only(batch, keep)
-
-
-def only(batch: Batch, keep: Bools) -> Batch:
-    """`keep` has a value for each reading, and then one for each power report."""
-    count = len(batch.readings)
-    reports = tuple(report for report, kept in zip(batch.power_reports, keep[count:], strict=True) if kept)
-    return Batch(rows(batch.readings, np.flatnonzero(keep[:count])), reports)
 
 
 def rows(readings: Readings, index: NDArray[np.intp]) -> Readings:

@@ -7,6 +7,7 @@ from pydantic_core import to_json
 
 from voltwatch.model.errors import LimitError, shown
 from voltwatch.model.readings import split_channel
+from voltwatch.store.batching import Batcher
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.connection import LONGEST_BLOCK_S, Argument, Connection
 from voltwatch.store.errors import BackloggedError, UnknownFeederError
@@ -18,6 +19,7 @@ _LAST_SEQUENCE = 2**64 - 1
 class Inbox:
     def __init__(self, connection: Connection, bounds: Bounds) -> None:
         self._connection = connection
+        self._batcher = Batcher(connection)
         self._bounds = bounds
         self._common = {
             "channel": WAKE_CHANNEL,
@@ -32,12 +34,12 @@ class Inbox:
     ) -> list[Any]:
         """Run a script that appends to the feeder's log, and turn its refusals into errors."""
         shard, arguments = shard_of(feeder), (to_json(self._common | options), *values)
-        reply: list[Any] = await self._connection.run(script, shard, feeder, 0, *arguments)
+        reply: list[Any] = await self._batcher.run(script, shard, feeder, 0, *arguments)
         if reply[0] == b"unknown":
             if not create:
                 raise UnknownFeederError(feeder)
             await self._check_room_for_feeder()
-            reply = await self._connection.run(script, shard, feeder, 1, *arguments)
+            reply = await self._batcher.run(script, shard, feeder, 1, *arguments)
         if reply[0] == b"backlogged":
             raise BackloggedError(f"workers are too far behind to take more for feeder {shown(feeder)}")
         if reply[0] == b"too_many_meters":

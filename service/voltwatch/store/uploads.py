@@ -12,7 +12,7 @@ from voltwatch.model.inputs import HistoryUpload, Upload, encode
 from voltwatch.model.readings import Batch, Readings, split_channel
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.connection import Connection
-from voltwatch.store.fingerprints import Fingerprints, only, rows, without_repeats
+from voltwatch.store.fingerprints import Fingerprints, Printed, rows
 from voltwatch.store.inbox import Inbox, names_json
 from voltwatch.store.keys import HUB, shard_of
 from voltwatch.store.relay import Relay
@@ -44,7 +44,7 @@ class Counts:
 
 @dataclass(frozen=True, slots=True)
 class _Piece:
-    batch: Batch
+    printed: Printed
     history: bool
     more: bool
     continues: bool
@@ -88,8 +88,9 @@ class Uploads:
         return {name: feeders[meter] for name, meter in meter_of.items()}
 
     async def _add(self, feeder: str, batch: Batch, history: bool) -> Counts:
-        batches = await _compute(batch, lambda: _cut(without_repeats(batch)))
-        repeats = _size(batch) - sum(map(_size, batches))
+        size = len(batch.readings) + len(batch.power_reports)
+        batches = await _compute(size, _cut, batch)
+        repeats = size - sum(map(len, batches))
         counts = Counts()
         for number, part in enumerate(batches):
             piece = _Piece(part, history, number + 1 < len(batches), counts.accepted + counts.late > 0)
@@ -98,17 +99,17 @@ class Uploads:
 
     async def _add_piece(self, feeder: str, piece: _Piece, duplicates: int) -> Counts:
         """The script logs nothing while any of it has been seen, so each round offers only what is left."""
-        new = piece.batch
+        new = piece.printed
         while True:
-            prints, options, values = await _compute(new, _offer, piece, new, duplicates)
+            prints, options, values = await _compute(len(piece.printed), _offer, piece, new, duplicates)
             reply = await self._inbox.run("upload", feeder, options, *values)
             if reply[0] == b"logged":
                 break
             unseen = prints.unseen(reply[1])
             duplicates += len(unseen) - int(unseen.sum())
-            new = only(new, unseen)
+            new = new.only(unseen)
             # The last of several pieces is logged even so, because the monitor may be waiting for it.
-            if not _size(new) and (piece.more or piece.history or not piece.continues):
+            if not new and (piece.more or piece.history or not piece.continues):
                 shard = shard_of(feeder)
                 await self._connection.run("count", shard, f"{options['counter']}:duplicate", duplicates)
                 # The first sending may have been cut off before its meters were routed.
@@ -120,24 +121,26 @@ class Uploads:
             await self._relay.flush(shard_of(feeder))
         late = await self._inbox.receipt(feeder, entry_id, VERDICT_WAIT_S) if attended else None
         if late is None:
-            late = count_late(new.readings, closed_before_s) if may_be_late else 0
-        return Counts(_size(new) - late, duplicates, late)
+            late = _count_late(new.batch.readings, closed_before_s) if may_be_late else 0
+        return Counts(len(new) - late, duplicates, late)
 
 
-def count_late(readings: Readings, closed_before_s: int | None) -> int:
+def _count_late(readings: Readings, closed_before_s: int | None) -> int:
     return 0 if closed_before_s is None else int(np.count_nonzero(readings.time_s < closed_before_s))
 
 
-def _offer(piece: _Piece, new: Batch, duplicates: int) -> tuple[Fingerprints, dict[str, Any], list[bytes]]:
+def _offer(
+    piece: _Piece, printed: Printed, duplicates: int
+) -> tuple[Fingerprints, dict[str, Any], list[bytes]]:
     """The arguments of `lua/upload.lua`."""
-    readings = new.readings
+    new, readings = printed.batch, printed.batch.readings
     if piece.history:
         # The whole piece is logged, since which past it covers decides what the baseline is fitted from.
-        prints = Fingerprints.of_history(readings)
-        data = encode(HistoryUpload(piece.batch.readings))
+        prints = Fingerprints.of_history(printed)
+        data = encode(HistoryUpload(piece.printed.batch.readings))
         options: dict[str, Any] = {"counter": "history", "accepted": len(readings), "live_readings": 0}
     else:
-        prints = Fingerprints.of_batch(new)
+        prints = Fingerprints.of_live(printed)
         data = encode(Upload(new, more=piece.more))
         options = {"counter": "readings", "accepted": len(new.power_reports), "live_readings": len(readings)}
         if len(readings):
@@ -153,22 +156,20 @@ def _offer(piece: _Piece, new: Batch, duplicates: int) -> tuple[Fingerprints, di
     return prints, options, [names, prints.packed, data]
 
 
-def _cut(batch: Batch) -> list[Batch]:
+def _cut(batch: Batch) -> list[Printed]:
     """Pieces in rising time. Rows with one stamp keep their order, so that a correction still comes last."""
-    if len(batch.readings) <= PIECE_READINGS:
-        return [batch]
+    whole = Printed.of(batch).without_repeats()
+    if len(whole.batch.readings) <= PIECE_READINGS:
+        return [whole]
+    batch = whole.batch
     order = np.argsort(batch.readings.time_s, kind="stable")
     starts = range(0, len(order), PIECE_READINGS)
     pieces = [rows(batch.readings, order[start : start + PIECE_READINGS]) for start in starts]
-    return [Batch(pieces[0], batch.power_reports), *map(Batch, pieces[1:])]
+    return list(map(Printed.of, [Batch(pieces[0], batch.power_reports), *map(Batch, pieces[1:])]))
 
 
-def _size(batch: Batch) -> int:
-    return len(batch.readings) + len(batch.power_reports)
-
-
-async def _compute(batch: Batch, function: Callable[..., Result], *arguments: Any) -> Result:
+async def _compute(readings: int, function: Callable[..., Result], *arguments: Any) -> Result:
     """Work on a large batch goes to a thread, so that it stalls no other request."""
-    if _size(batch) < OFF_LOOP_READINGS:
+    if readings < OFF_LOOP_READINGS:
         return function(*arguments)
     return await asyncio.to_thread(function, *arguments)

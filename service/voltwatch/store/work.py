@@ -1,11 +1,12 @@
 """The worker's side of a shard: claim the feeders that are due, and commit what each turn changed."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from pydantic_core import to_json
 
 from voltwatch.model.events import Event
 from voltwatch.model.retained import Chunk
@@ -102,7 +103,7 @@ class ShardWork:
     ) -> tuple[list[bool], Claims | None]:
         """Whether each turn was written, and what is due now; None if the lease has been lost."""
         calls: list[Call] = [("commit", self._shard, self._commit_arguments(turn)) for turn in turns]
-        calls.append(("claim", self._shard, (self._holder, FEEDERS_AT_ONCE, json.dumps(list(skip)))))
+        calls.append(("claim", self._shard, (self._holder, FEEDERS_AT_ONCE, to_json(list(skip)))))
         *written, claimed = await self._connection.run_in_order(calls)
         return list(map(bool, written)), _claims(*claimed) if claimed else None
 
@@ -121,7 +122,7 @@ class ShardWork:
             "events": len(turn.events),
             "set_aside": [reason for _, reason in turn.set_aside],
             "receipts": turn.receipts,
-            "totals": +turn.totals,
+            "totals": {name: amount for name, amount in turn.totals.items() if amount},
             "bytes": sum(entry.size for entry in taken),
             "fields": {"stalled": turn.stalled},
         }
@@ -145,7 +146,7 @@ class ShardWork:
         return [
             self._holder,
             claim.feeder,
-            json.dumps({name: value for name, value in header.items() if value is not None}),
+            to_json({name: value for name, value in header.items() if value is not None}),
             *turn.changed_parts.values(),
             *(chunk.data for chunk in turn.chunks),
             *(event_message(claim.feeder, event) for event in turn.events),

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
+from uvicorn.loops.auto import auto_loop_factory
 
 from voltwatch.monitor.fitting import detector_class
 from voltwatch.store.store import Store
@@ -23,8 +24,9 @@ def run_worker(redis_url: str) -> None:
     # The limit on threads reaches only the libraries that are already loaded.
     detector_class("voltwatch")
     sys.setswitchinterval(SWITCH_THREADS_EVERY_S)
-    with threadpool_limits(1), suppress(asyncio.CancelledError, KeyboardInterrupt):
-        asyncio.run(_run(redis_url))
+    runner = asyncio.Runner(loop_factory=auto_loop_factory(use_subprocess=True))
+    with threadpool_limits(1), suppress(asyncio.CancelledError, KeyboardInterrupt), runner:
+        runner.run(_run(redis_url))
     log.info("worker stopped")
 
 

@@ -1,4 +1,4 @@
-#!lua flags=no-writes
+#!lua flags=allow-oom
 -- Hands a shard's worker the feeders that have been due longest, each with the head of its log.
 -- Returns nothing if the lease is not the caller's.
 -- include common.lua
@@ -44,5 +44,8 @@ for i = 1, #due, 2 do
     local entries = found[5] and {} or head_of_log(feeder, tonumber(found[4]) or 0)
     claimed[#claimed + 1] = {feeder, found[1], found[2], found[3], found[5], entries}
   end
+end
+if #claimed == 0 then
+  redis.call('DEL', key('woken'))
 end
 return {(waiting_clock_ms(now)), next_due_ms and next_due_ms - now, redis.call('XLEN', key('outbox')), claimed}

@@ -7,6 +7,7 @@
 -- include waiting.lua
 local holder, feeder, turn = ARGV[1], ARGV[2], cjson.decode(ARGV[3])
 local record, inbox, totals, now = key('feeder', feeder), key('inbox', feeder), key('totals'), clock_ms()
+local state = key('state', feeder)
 local RECEIPTS_KEPT, RECEIPTS_MS = 1000, 30000
 local SET_ASIDE_KEPT, SET_ASIDE_MS = 10, 7 * 86400000
 local LEAST_WAIT_MS, LEAST_WAIT_WHILE_STILL_MS = 50, 2000
@@ -28,10 +29,10 @@ local function next_value()
 end
 
 for _, part in ipairs(turn.changed_parts) do
-  redis.call('HSET', key('state', feeder), part, next_value())
+  redis.call('HSET', state, part, next_value())
 end
 for _, part in ipairs(turn.removed_parts) do
-  redis.call('HDEL', key('state', feeder), part)
+  redis.call('HDEL', state, part)
 end
 for _, through_s in ipairs(turn.chunks) do
   redis.call('ZADD', key('retained', feeder), through_s, next_value())

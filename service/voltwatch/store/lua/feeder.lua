@@ -1,6 +1,7 @@
 -- What the scripts that add to a feeder share. They run in the feeder's shard.
 local DAY_MS = 86400000
 local ENTRY_OVERHEAD_BYTES = 256
+local WOKEN_MS = 2000
 
 -- Leaves word for the hub, which is in another slot. `relay.py` carries it over, once and in order.
 local function tell_hub(message)
@@ -86,7 +87,9 @@ local function append(feeder, data, ask, channel, now)
   redis.call('HSETNX', record, 'waiting_since_ms', now)
   redis.call('HINCRBY', record, 'backlog_bytes', bytes)
   redis.call('HINCRBY', key('totals'), 'backlog_bytes', bytes)
-  if redis.call('ZADD', key('due'), 'LT', 'CH', now, feeder) == 1 then
+  redis.call('ZADD', key('due'), 'LT', now, feeder)
+  -- One call is enough until the worker has run out of work, when `claim.lua` removes this key.
+  if redis.call('SET', key('woken'), 1, 'NX', 'PX', WOKEN_MS) then
     -- Workers also poll, so a Redis user that may not publish only waits longer.
     redis.pcall('PUBLISH', channel, KEYS[1])
   end
