@@ -93,7 +93,7 @@ def test_reproduce_does_again_only_what_is_missing_or_damaged(grids, monkeypatch
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     folder = grids / "out"
     arguments = ["reproduce", folder, "--grids", grids, "--only", "shewhart", "--runs", 5, "--processes", 2]
-    assert study(*arguments).startswith("5 jobs")
+    assert study(*arguments).startswith("6 jobs")
     whole = [line for line in (folder / "tables.md").read_text().splitlines() if "4.78 / 3.8" in line]
     assert "–" not in whole[0]
 

@@ -43,7 +43,7 @@ class Divergence:
 
 @dataclass(frozen=True)
 class Convergence:
-    steps: tuple[int, ...] = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000)
+    steps: tuple[int, ...] = (1, 3, 10, 30, 100, 300, 1_000, 3_000)
 
     def measure(self, scenario: Scenario) -> dict[str, Any]:
         """How far E steps of η = 1/√E, from g, end from the true f, on a full window drawn from f."""
@@ -56,20 +56,17 @@ class Convergence:
         def distance(mean: Floats, covariance: Floats) -> float:
             return math.hypot(np.linalg.norm(mean - f.mean), np.linalg.norm(covariance - f.covariance))
 
-        def reached(steps: int, **options: Any) -> float:
-            descent = Descent(
-                steps**-0.5, steps, bound, tolerance=-1, per_sample=True, exponential=exact_iterate
-            )
-            learned = learn(start, samples, tuning.rho, replace(descent, **options)).f
+        def reached(steps: int, averaged: bool) -> float:
+            descent = Descent(steps**-0.5, steps, bound, tolerance=-1, per_sample=True, averaged=averaged)
+            learned = learn(start, samples, tuning.rho, replace(descent, exponential=exact_iterate)).f
             return distance(learned.mean, learned.covariance)
 
         return {
             "steps": self.steps,
             "start": distance(start.mean, start.covariance),
             "sample moments": distance(samples.mean(axis=0), np.cov(samples, rowvar=False, bias=True)),
-            "best": [reached(steps) for steps in self.steps],
+            "best": [reached(steps, averaged=False) for steps in self.steps],
             "averaged": [reached(steps, averaged=True) for steps in self.steps],
-            "best, bounded step": [reached(steps, largest_move=1.0) for steps in self.steps],
         }
 
 

@@ -39,6 +39,10 @@ class Setting:
     seed: int = 0
 
 
+# This much noise brings KL(f‖g) on bus8 down to the 1.7 that the paper's optimal delay there implies.
+FAINT = Setting(SMALL, noise_pct=0.045)
+
+
 @dataclass(frozen=True)
 class Job:
     setting: Setting
@@ -86,22 +90,20 @@ def _configuration(number: int, detector: DetectorName, sequence: SequenceName) 
 
 
 def _trials() -> Iterator[tuple[Cell, Job]]:
-    for sequence in SEQUENCES:
-        for detector in DETECTORS:
-            # The default watches levels, and Gaussian increments add up to a random walk.
-            if (detector, sequence) == ("voltwatch", "gaussian"):
-                continue
-            for number in (
-                range(len(CONFIGURATIONS)) if sequence in EVERYWHERE.get(detector, ()) else (SMALL,)
-            ):
-                yield (
-                    Cell("configuration", number, detector, sequence),
-                    _configuration(number, detector, sequence),
-                )
-            if detector in (*TABLED, "paper-taylor") and sequence != "idealised":
-                for alpha in ALPHAS:
-                    job = Job(Setting(SMALL), _trial(SMALL, detector, sequence, alpha=alpha, located_runs=0))
-                    yield Cell("alpha", alpha, detector, sequence), job
+    for sequence, detector in product(SEQUENCES, DETECTORS):
+        # The default watches levels, and Gaussian increments add up to a random walk.
+        if (detector, sequence) == ("voltwatch", "gaussian"):
+            continue
+        everywhere = sequence in EVERYWHERE.get(detector, ())
+        for number in range(len(CONFIGURATIONS)) if everywhere else (SMALL,):
+            job = _configuration(number, detector, sequence)
+            yield Cell("configuration", number, detector, sequence), job
+        if sequence != "idealised":
+            setting = FAINT if sequence == "gaussian" else Setting(SMALL)
+            swept = detector in (*TABLED, "paper-taylor")
+            for alpha in ALPHAS if swept else (Trial.alpha,):
+                job = Job(setting, _trial(SMALL, detector, sequence, alpha=alpha, located_runs=0))
+                yield Cell("alpha", alpha, detector, sequence), job
     for number in MESHES.values():
         for detector in TABLED[1:]:
             runs = 100 if number == SMALL else 10
@@ -133,6 +135,8 @@ def _numerics() -> Iterator[tuple[Cell, Job]]:
     for number in range(len(CONFIGURATIONS)):
         yield Cell("divergence", number), Job(Setting(number), Divergence())
     yield Cell("convergence", SMALL), Job(Setting(SMALL), Convergence())
+    yield Cell("faint convergence", SMALL), Job(FAINT, Convergence())
+    yield Cell("faint divergence", SMALL), Job(FAINT, Divergence())
     yield Cell("correlations", SMALL), Job(Setting(SMALL), Correlations())
     for number in (SMALL, LARGE):
         yield Cell("series", number), Job(Setting(number), Series())

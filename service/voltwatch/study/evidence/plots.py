@@ -22,6 +22,7 @@ _LOOKS = {
     "paper-taylor": ("#E69F00", "v"),
     "mle": ("#CC79A7", "D"),
 }
+_FAINT = "bus8 with a faint outage"
 _LABELS = {"delay": "Delay (samples)", "false_alarm_pct": "False alarms (%)", "located_pct": "Located (%)"}
 
 
@@ -83,20 +84,21 @@ def _configurations(results: Results) -> Figure:
 def _alpha(results: Results) -> Figure:
     figure, panels = _panels(2, 2)
     logs = [abs(math.log(alpha)) for alpha in ALPHAS]
-    for sequence, slope, false in zip(("gaussian", "physical"), panels[::2], panels[1::2], strict=True):
+    rows = (("gaussian", "faint divergence", _FAINT), ("physical", "divergence", "bus8"))
+    for (sequence, divergence, title), slope, false in zip(rows, panels[::2], panels[1::2], strict=True):
         for detector in _LOOKS:
             cells = [Cell("alpha", alpha, detector, sequence) for alpha in ALPHAS]
             if cells[0] in results.figures:
                 delays = _values(results, cells, "delay")
                 _curve(slope, detector, logs, [delay / log for delay, log in zip(delays, logs, strict=True)])
                 _curve(false, detector, logs, _values(results, cells, "false_alarm_pct"))
-        if theory := results.numbers.get(Cell("divergence", SMALL)):
+        if theory := results.numbers.get(Cell(divergence, SMALL)):
             slope.axhline(
                 least_delay(theory["divergence"], 1 / math.e), color="k", linestyle="--", label="theory"
             )
         false.plot(logs, [100 * alpha for alpha in ALPHAS], "k--", label="the bound, α")
-        slope.set(title=f"bus8, {sequence} sequence", xlabel="|log α|", ylabel="Delay / |log α|")
-        false.set(title=f"bus8, {sequence} sequence", xlabel="|log α|")
+        slope.set(title=f"{title}, {sequence} sequence", xlabel="|log α|", ylabel="Delay / |log α|")
+        false.set(title=f"{title}, {sequence} sequence", xlabel="|log α|")
         _false_alarm_scale(false)
         if slope.lines:
             slope.legend()
@@ -142,13 +144,15 @@ def _correlations(results: Results) -> Figure:
 
 
 def _numerics(results: Results) -> Figure:
-    figure, (convergence, error, saving) = _panels(1, 3)
-    if reached := results.numbers.get(Cell("convergence", SMALL)):
-        for name, marker in (("best", "^"), ("averaged", "v"), ("best, bounded step", "o")):
-            convergence.loglog(reached["steps"], reached[name], marker=marker, label=name)
-        convergence.axhline(reached["sample moments"], color="k", linestyle="--", label="sample moments")
-        convergence.legend()
-    convergence.set(title="PGD on bus8", xlabel="Steps E, with η = 1/√E", ylabel="Distance from the true f")
+    figure, (faint, plain, error, saving) = _panels(2, 2)
+    for axes, experiment, title in ((faint, "faint convergence", _FAINT), (plain, "convergence", "bus8")):
+        if reached := results.numbers.get(Cell(experiment, SMALL)):
+            for name, marker in (("best", "^"), ("averaged", "v")):
+                axes.loglog(reached["steps"], reached[name], marker=marker, label=f"{name} iterate")
+            axes.axhline(reached["start"], color="k", linestyle=":", label="g, where it starts")
+            axes.axhline(reached["sample moments"], color="k", linestyle="--", label="sample moments")
+            axes.legend()
+        axes.set(title=f"PGD on {title}", xlabel="Steps E, with η = 1/√E", ylabel="Distance from the true f")
     if series := results.numbers.get(Cell("series", LARGE)):
         for matrix, label, marker in (("near", "Σ1 near I", "o"), ("outage", "the outage's Σ1", "s")):
             errors = [error for error, _ in series[matrix]["exp by terms"]]

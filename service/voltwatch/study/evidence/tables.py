@@ -17,6 +17,7 @@ from voltwatch.study.evidence.plan import (
     Cell,
 )
 from voltwatch.study.evidence.runner import Results
+from voltwatch.study.protocol import Trial
 
 NONE = "–"
 RIVALS = TABLED[1:]
@@ -108,8 +109,9 @@ def _comparison(results: Results) -> str:
         ours = (
             _measured(results, Cell("configuration", SMALL, detector, sequence)) for sequence in SEQUENCES
         )
-        rows.append([f"`{detector}`", printed, *ours])
-    return _table(["Detector", "Paper", *(name.capitalize() for name in SEQUENCES)], rows)
+        faint = _measured(results, Cell("alpha", Trial.alpha, detector, "gaussian"))
+        rows.append([f"`{detector}`", printed, *ours, faint])
+    return _table(["Detector", "Paper", *(name.capitalize() for name in SEQUENCES), "Gaussian, faint"], rows)
 
 
 def _location(results: Results) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, LoadGenType, PowerGridModel
-from power_grid_model.errors import PowerGridBatchError
+from power_grid_model.errors import PowerGridBatchError  # type: ignore[attr-defined]
 
 from voltwatch.detection.interface import Floats
 from voltwatch.model.errors import InputError
