@@ -33,7 +33,7 @@ export function timeChart(signal, height, group) {
           { class: `stroke ${colour}` },
           svg("path", { d: "M0 6h22", "stroke-dasharray": dash?.join(" ") }),
         ),
-        label,
+        h("span", {}, label),
         h("b", {}, values[at] == null ? NONE : shown.format(values[at])),
       );
     patch(

@@ -9,12 +9,16 @@ import { name } from "../parts/text.js";
 import { timeChart } from "./chart.js";
 import { bandsOf, withGaps } from "./series.js";
 
-const signed = (value, digits) => `${value > 0 ? "+" : ""}${number(value, digits)}%`;
+function signed(value, digits) {
+  const rounded = Number(value.toFixed(digits)) || 0;
+  return `${rounded > 0 ? "+" : ""}${number(rounded, digits)}%`;
+}
+
 const digitsFor = (step) => [0, 1, 2, 3].find((digits) => Number(step.toFixed(digits)) === step) ?? 4;
 const Y = {
   scale: {},
   axis: {
-    values: (_plot, ticks, _axis, _space, step) => ticks.map((tick) => signed(tick || 0, digitsFor(step))),
+    values: (_plot, ticks, _axis, _space, step) => ticks.map((tick) => signed(tick, digitsFor(step))),
   },
 };
 
@@ -28,8 +32,8 @@ function fromUsual({ volts, usual_volts }) {
 }
 
 export function voltagesPanel(signal, group, empty) {
-  const levels = timeChart(signal, 170, group);
-  const gap = timeChart(signal, 130, group);
+  const levels = timeChart(signal, 150, group);
+  const gap = timeChart(signal, 120, group);
   const meaning = h("span", { class: "aside" }, "each against its usual level, and the gap between them");
 
   function show(alarm, evidence, branch) {

@@ -26,7 +26,7 @@ export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /**
  * Does `work` for ever, `everyMs` apart. The function that this gives asks for the next turn early.
- * Slow work rests for longer, so that no number of requests or feeders keeps the server busy.
+ * Slow work first rests for a while, so that a storm of events does not keep the server busy.
  */
 export function repeat(work, everyMs) {
   let hurry = () => {};
@@ -35,7 +35,7 @@ export function repeat(work, everyMs) {
       const hurried = new Promise((resolve) => (hurry = resolve));
       const started = performance.now();
       await work().catch(reportError);
-      await pause(Math.min(everyMs, Math.max(250, 4 * (performance.now() - started))));
+      await pause(Math.min(everyMs / 5, Math.max(250, 4 * (performance.now() - started))));
       await Promise.race([hurried, pause(everyMs)]);
     }
   })();

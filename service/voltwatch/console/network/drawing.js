@@ -2,13 +2,15 @@
 
 import { h, patch, svg } from "../lib/dom.js";
 import { name, joined } from "../parts/text.js";
-import { layOut } from "./layout.js";
+import { hopsFrom } from "./graph.js";
+import { layOut, widened } from "./layout.js";
 import { scene } from "./scene.js";
 import { SYMBOLS } from "./symbols.js";
 import { viewport } from "./viewport.js";
 
-const READABLE_PX = 19;
-const CLOSE_UP_PX = 52;
+const READABLE_PX = 17;
+const CLOSE_UP_PX = 44;
+const METERS_IN_CLOSE_UP = 10;
 const POINTER_REACH_PX = 14;
 const METERS_NAMED = 6;
 const KEYS = "Arrow keys move it, plus and minus zoom, and 0 shows all.";
@@ -22,7 +24,7 @@ export function networkDrawing(signal) {
   );
   const caption = h("p", { class: "caption", role: "status" });
   const view = viewport(surface, drawSoon);
-  let shown, frame, found;
+  let shown, plain, frame, found;
 
   const tool = (text, label, onclick) => h("button", { "aria-label": label, title: label, onclick }, text);
   const toSuspect = tool("Suspect", "Zoom to the suspect branch", () => closeUp(suspectEnds()));
@@ -43,17 +45,26 @@ export function networkDrawing(signal) {
   const suspectEnds = () => shown.marks.branches.filter(({ suspect }) => suspect).flatMap(({ ends }) => ends);
   const showAll = (moved) => view.look([shown.layout.width / 2, shown.layout.height / 2], view.least, moved);
 
+  /** Centres on these nodes, with the meters nearest to them in view. */
   function closeUp(nodes, moved) {
-    const [xs, ys] = [0, 1].map((axis) => nodes.map((node) => shown.layout.points[node][axis]));
-    const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-    const scale = Math.min(CLOSE_UP_PX, view.scaleToFit(right - left + 2, bottom - top + 2));
+    const { points, links } = shown.layout;
+    const along = (some, axis) => some.map((node) => points[node][axis]);
+    const centre = [0, 1].map(
+      (axis) => (Math.min(...along(nodes, axis)) + Math.max(...along(nodes, axis))) / 2,
+    );
+    const metered = [...hopsFrom(links, nodes[0]).keys()].filter((node) => shown.marks.kinds[node] !== "bus");
+    const wanted = [...nodes, ...metered.slice(0, METERS_IN_CLOSE_UP)];
+    const span = (axis) =>
+      2 * Math.max(...along(wanted, axis).map((place) => Math.abs(place - centre[axis])));
+    const scale = Math.min(CLOSE_UP_PX, view.scaleToFit(span(0), span(1)));
     if (scale <= view.least) showAll(moved);
-    else view.look([(left + right) / 2, (top + bottom) / 2], scale, moved);
+    else view.look(centre, scale, moved);
   }
 
   function settle() {
     if (!shown || !surface.clientWidth) return;
     Object.assign(view, { width: surface.clientWidth, height: surface.clientHeight });
+    shown.layout = widened(plain, view.width / view.height);
     view.least = view.scaleToFit(shown.layout.width, shown.layout.height);
     if (view.moved) drawSoon();
     else if (view.least < READABLE_PX && shown.closeUp && suspectEnds().length) closeUp(suspectEnds(), false);
@@ -98,8 +109,8 @@ export function networkDrawing(signal) {
   /** With `closeUp` false it opens on the whole network, whatever its size. */
   function show(graph, marks, summary, closeUp) {
     const layout = layOut(graph);
-    if (layout !== shown?.layout) {
-      [view.moved, found] = [false, undefined];
+    if (layout !== plain) {
+      [plain, view.moved, found] = [layout, false, undefined];
       patch(caption);
     }
     shown = { graph, layout, marks, closeUp, picked: found };

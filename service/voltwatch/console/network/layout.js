@@ -4,7 +4,7 @@ import { hopsFrom, linksOf } from "./graph.js";
 import { stressPlacer } from "./stress.js";
 
 const ASPECT = 2;
-const MOST_STRETCH = 1.5;
+const MOST_STRETCH = 1.8;
 const GAP = 1.5;
 const LAYOUTS_KEPT = 4;
 const remembered = new Map();
@@ -18,6 +18,12 @@ export function layOut({ nodes, edges }) {
     remembered.set(key, { links, ...inRows(piecesOf(links)) });
   }
   return remembered.get(key);
+}
+
+/** Stretched sideways towards the shape of the space that it has. */
+export function widened({ points, links, width, height }, aspect) {
+  const stretch = Math.max(1, Math.min(MOST_STRETCH, (aspect * height) / width || 1));
+  return { links, ...boxed(points.map(([x, y]) => [x * stretch, y])) };
 }
 
 function piecesOf(links) {
@@ -61,16 +67,14 @@ function crossings(edges, points) {
   );
 }
 
-/** Turned to the angle at which it can be drawn largest, and widened towards the panel's shape. */
+/** Turned to the angle at which it can be drawn largest. */
 function lyingFlat(points) {
   const turns = Array.from({ length: 36 }, (_, turn) => {
     const [cos, sin] = [Math.cos((turn * Math.PI) / 36), Math.sin((turn * Math.PI) / 36)];
     return boxed(points.map(([x, y]) => [x * cos - y * sin, x * sin + y * cos]));
   });
   const size = ({ width, height }) => Math.max(width / ASPECT, height) + 0.3 * height;
-  const best = turns.reduce((one, other) => (size(other) < size(one) ? other : one));
-  const stretch = Math.max(1, Math.min(MOST_STRETCH, (ASPECT * best.height) / best.width || 1));
-  return boxed(best.points.map(([x, y]) => [x * stretch, y]));
+  return turns.reduce((best, other) => (size(other) < size(best) ? other : best));
 }
 
 function boxed(points) {

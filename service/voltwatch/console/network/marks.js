@@ -9,13 +9,14 @@ const RANKS_DRAWN = 3;
 const WORTH_DRAWING = 0.05;
 
 /**
- * Gives the `kinds` and `labels` of the nodes, each meter's state, and the `branches` to mark, as
- * `{ ends, suspect, rank }`. A branch with only one end in the graph has that end alone.
+ * Gives the `kinds` and `labels` of the nodes, each meter's state, the nodes that must be `named`, and the
+ * `branches` to mark, as `{ ends, suspect, rank }`. One with only one end in the graph has that end alone.
  */
 export function marksOn(graph, { alarms, health, suspectsOnly }) {
   const states = new Map(health.map(({ meter, health: state }) => [meter, state]));
   const labels = graph.nodes.map(labelOf);
   const branches = new Map();
+  const named = new Set();
   for (const alarm of alarms) {
     for (const meter of suspectsOnly ? [] : alarm.meters) {
       if (states.get(meter) !== "dark") states.set(meter, alarm.cause === "dark" ? "dark" : "affected");
@@ -24,8 +25,10 @@ export function marksOn(graph, { alarms, health, suspectsOnly }) {
       const suspect = at < Math.max(1, alarm.lines);
       if (!suspect && (suspectsOnly || at >= RANKS_DRAWN || branch.confidence < WORTH_DRAWING)) return;
       const ends = endsOf(branch).flatMap(({ meter, bus }) => {
-        const node = graph.nodeOfBus(bus) ?? (meter ? graph.nodeOfMeter(meter) : undefined);
-        if (graph.nodes[node]?.meters.includes(meter)) labels[node] = meter;
+        const ofMeter = meter ? graph.nodeOfMeter(meter) : undefined;
+        const node = graph.nodeOfBus(bus) ?? ofMeter;
+        if (ofMeter !== undefined) labels[ofMeter] = meter;
+        for (const each of [ofMeter, node]) if (each !== undefined) named.add(each);
         return node ?? [];
       });
       const key = [...ends].sort().join();
@@ -36,7 +39,13 @@ export function marksOn(graph, { alarms, health, suspectsOnly }) {
   const kinds = graph.nodes.map(
     ({ meters }) => KINDS.find((kind) => meters.some((meter) => stateOf(meter) === kind)) ?? "bus",
   );
-  return { kinds, labels, stateOf, branches: [...branches.values()].sort((a, b) => b.suspect - a.suspect) };
+  return {
+    kinds,
+    labels,
+    stateOf,
+    named,
+    branches: [...branches.values()].sort((a, b) => b.suspect - a.suspect),
+  };
 }
 
 function labelOf({ bus, meters }) {

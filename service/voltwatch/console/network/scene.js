@@ -1,65 +1,89 @@
 // The shapes that draw a graph in a view. Symbols and names keep their size at any zoom, and whatever is
-// ordinary goes into one path, so that thousands of meters stay quick.
+// ordinary goes into a few paths, so that thousands of meters stay quick.
 
 import { svg } from "../lib/dom.js";
+import { hopsFrom } from "./graph.js";
 import { boxAround, placeLabels } from "./labels.js";
-import { branchMark, symbolPath } from "./symbols.js";
+import { minimap, minimapBox } from "./minimap.js";
+import { branchMark, segment, symbolPath } from "./symbols.js";
 
 const ORDINARY = ["bus", "joining", "ok"];
-const ALL_NAMED_FROM_PX = 30;
-const MAP_PX = [150, 90];
+const ROOMY_FROM_PX = 24;
+const FEW_METERS = 70;
+const MOST_NAMES_TRIED = 300;
+const NEAR_NODES = 150;
+const TOOLS_PX = [230, 44];
 
-const segment = (a, b) => `M${a[0].toFixed(1)} ${a[1].toFixed(1)}L${b[0].toFixed(1)} ${b[1].toFixed(1)}`;
 const middle = (a, b) => [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
 
-/** `picked` is a node to ring, or undefined. */
-export function scene({ graph, layout, marks, picked }, view) {
+/** `shown` is `{ graph, layout, marks, picked }`, where `picked` is a node to ring, or undefined. */
+export function scene(shown, view) {
+  const { graph, layout, marks, picked } = shown;
   const at = layout.points.map(view.toScreen);
-  const inView = ([x, y]) => x > -10 && y > -10 && x < view.width + 10 && y < view.height + 10;
-  const visible = [...at.keys()].filter((node) => inView(at[node]));
-  const radius = Math.max(1.1, Math.min(5, view.scale / 7));
+  const visible = [...at.keys()].filter((node) => view.holds(at[node]));
+  const meters = visible.filter((node) => marks.kinds[node] !== "bus");
+  const marked = meters.filter((node) => !ORDINARY.includes(marks.kinds[node]));
+  const radius = Math.min(5, Math.max(1.1, view.scale / 6.5, 24 / Math.sqrt(meters.length)));
   const markedRadius = Math.max(3, radius);
-  const marked = visible.filter((node) => !ORDINARY.includes(marks.kinds[node]));
-  const allOf = (kind) =>
-    visible.filter((node) => marks.kinds[node] === kind).map((node) => symbolPath(kind, at[node], radius));
-  const branches = marks.branches.map((branch) => drawnBranch(branch, at)).reverse();
-  const wires = graph.edges.map(([a, b]) => [at[a], at[b]]);
+  const branches = marks.branches.map((branch) => drawnBranch(branch, at, layout.links)).reverse();
+  const isPart = visible.length < at.length;
+  const isNear = isPart ? nearness(shown, visible) : () => true;
 
-  const ends = new Set([
-    ...(picked === undefined ? [] : [picked]),
-    ...marks.branches.flatMap((branch) => branch.ends),
-  ]);
-  const roomy = view.scale >= ALL_NAMED_FROM_PX;
-  const wanted = [...new Set([...ends, ...marked.slice(0, 200), ...(roomy ? visible.slice(0, 400) : [])])]
-    .filter((node) => inView(at[node]))
-    .map((node) => ({
-      point: at[node],
-      text: marks.labels[node],
-      neighbours: layout.links[node].map((next) => at[next]),
-      must: ends.has(node),
-      kind: ends.has(node) ? "end" : marks.kinds[node],
-    }));
-  const obstacles = [
-    ...visible.map((node) => boxAround(at[node], radius)),
-    ...wires
-      .map(([a, b]) => middle(a, b))
-      .filter(inView)
-      .map((point) => boxAround(point, 1)),
-    ...branches.map(({ centre }) => boxAround(centre, 9)),
-  ];
+  function plainShapes(near) {
+    const wires = graph.edges
+      .filter((edge) => edge.every(isNear) === near)
+      .map(([a, b]) => segment(at[a], at[b]));
+    const symbols = (kind) =>
+      visible
+        .filter((node) => marks.kinds[node] === kind && isNear(node) === near)
+        .map((node) =>
+          symbolPath(kind, at[node], kind === "bus" ? Math.min(radius, view.scale / 6.5) : radius),
+        );
+    return svg(
+      "g",
+      { class: `${near ? "near" : "far"} ${radius < 2.5 ? "fine" : ""}` },
+      svg("path", { class: "wires", d: wires.join("") }),
+      near && branches.map(({ kind, line }) => svg("path", { class: `branch ${kind}`, d: line })),
+      ORDINARY.map((kind) => svg("path", { class: `node ${kind}`, d: symbols(kind).join("") })),
+    );
+  }
+
+  function names() {
+    const roomy = view.scale >= ROOMY_FROM_PX;
+    const first = new Set([...(picked === undefined ? [] : [picked]), ...marks.named]);
+    const others = [
+      ...(roomy || meters.length <= FEW_METERS ? meters : []),
+      ...(roomy ? visible : []),
+    ].filter(isNear);
+    const wanted = [...new Set([...first, ...marked, ...others])]
+      .filter((node) => view.holds(at[node]))
+      .slice(0, MOST_NAMES_TRIED)
+      .map((node) => ({
+        point: at[node],
+        text: marks.labels[node],
+        neighbours: layout.links[node].map((next) => at[next]),
+        must: first.has(node),
+        kind: first.has(node) ? "end" : marks.kinds[node],
+      }));
+    const midpoints = graph.edges.filter((edge) => edge.every(isNear)).map(([a, b]) => middle(at[a], at[b]));
+    const obstacles = [
+      ...[...marked, ...visible.filter(isNear)].map((node) => boxAround(at[node], radius)),
+      ...midpoints.filter(view.holds).map((point) => boxAround(point, 1)),
+      ...branches.map(({ centre }) => boxAround(centre, 9)),
+      boxAround([view.width, 0], ...TOOLS_PX),
+      ...(isPart ? [minimapBox(view)] : []),
+    ];
+    return placeLabels(wanted, obstacles, view, markedRadius + 5).map(({ text, centre: [x, y], kind }) =>
+      svg("text", { class: `label of-${kind}`, x, y: y + 4 }, text),
+    );
+  }
 
   return [
     branches.map(
-      ({ suspect, centre }) =>
-        suspect && svg("circle", { class: "glow", cx: centre[0], cy: centre[1], r: 26 }),
+      ({ suspect, centre: [cx, cy] }) => suspect && svg("circle", { class: "glow", cx, cy, r: 26 }),
     ),
-    svg("path", { class: `wires ${roomy ? "" : "fine"}`, d: wires.map(([a, b]) => segment(a, b)).join("") }),
-    branches.map(({ suspect, line }) =>
-      svg("path", { class: `branch ${suspect ? "suspect" : "candidate"}`, d: line }),
-    ),
-    ORDINARY.map((kind) =>
-      svg("path", { class: `node ${kind} ${radius < 2.5 ? "fine" : ""}`, d: allOf(kind).join("") }),
-    ),
+    plainShapes(false),
+    plainShapes(true),
     marked.map((node) =>
       svg("path", {
         class: `node ${marks.kinds[node]}`,
@@ -68,42 +92,31 @@ export function scene({ graph, layout, marks, picked }, view) {
     ),
     branches.map((branch) => branchMark(branch, branch.centre)),
     picked !== undefined && svg("circle", { class: "picked", cx: at[picked][0], cy: at[picked][1], r: 11 }),
-    placeLabels(wanted, obstacles, view, markedRadius + 5).map(({ text, centre: [x, y], kind }) =>
-      svg("text", { class: `label of-${kind}`, x, y: y + 4 }, text),
-    ),
-    visible.length < at.length && overviewMap(graph, layout, marks, view),
+    names(),
+    isPart && minimap(shown, view),
   ];
 }
 
-/** A branch with one known end is a stub that leaves it. */
-function drawnBranch(branch, at) {
-  const from = at[branch.ends[0]];
-  const joins = branch.ends.length > 1 && branch.ends[1] !== branch.ends[0];
-  const to = joins ? at[branch.ends[1]] : [from[0] - 22, from[1] - 22];
-  return { ...branch, line: segment(from, to), centre: joins ? middle(from, to) : to };
+/** In a large network, strands that have nothing to do with the place in question cross it; those fade. */
+function nearness({ layout, marks, picked }, visible) {
+  const inView = new Set(visible);
+  const anchors = [picked, ...marks.named].filter((node) => inView.has(node));
+  const meters = marks.kinds.filter((kind) => kind !== "bus").length;
+  if (!anchors.length || meters <= 2 * NEAR_NODES) return () => true;
+  const near = new Set(anchors.flatMap((node) => [...hopsFrom(layout.links, node, NEAR_NODES).keys()]));
+  return (node) => near.has(node);
 }
 
-/** The whole network in a corner, with the part in view framed. */
-function overviewMap(graph, { points, width, height }, marks, view) {
-  const scale = Math.min(MAP_PX[0] / width, MAP_PX[1] / height);
-  const onMap = ([x, y]) => [
-    8 + (MAP_PX[0] - width * scale) / 2 + x * scale,
-    8 + (MAP_PX[1] - height * scale) / 2 + y * scale,
-  ];
-  const [across, down] = [view.width, view.height].map((size) => (size / view.scale) * scale);
-  const [x, y] = onMap(view.centre);
-  const size = { width: MAP_PX[0] + 16, height: MAP_PX[1] + 16 };
-  const dot = ({ suspect, ends }) =>
-    suspect && svg("path", { class: "node affected", d: symbolPath("affected", onMap(points[ends[0]]), 2) });
-  return svg(
-    "svg",
-    { class: "map", x: 10, y: view.height - size.height - 10, ...size },
-    svg("rect", { class: "paper", ...size }),
-    svg("path", {
-      class: "wires fine",
-      d: graph.edges.map(([a, b]) => segment(onMap(points[a]), onMap(points[b]))).join(""),
-    }),
-    svg("rect", { class: "frame", x: x - across / 2, y: y - down / 2, width: across, height: down }),
-    marks.branches.map(dot),
-  );
+/** A branch with one known end is a stub. One that the graph lacks is an arc, clear of what lies between. */
+function drawnBranch(branch, at, links) {
+  const [a, b = a] = branch.ends;
+  const drawn = { ...branch, kind: branch.suspect ? "suspect" : "candidate" };
+  if (a === b) {
+    const tip = [at[a][0] - 22, at[a][1] - 22];
+    return { ...drawn, line: segment(at[a], tip), centre: tip };
+  }
+  const [x, y] = middle(at[a], at[b]);
+  const bow = links[a].includes(b) ? 0 : branch.suspect ? 0.4 : -0.4;
+  const control = [x + bow * (at[b][1] - at[a][1]), y - bow * (at[b][0] - at[a][0])];
+  return { ...drawn, line: `M${at[a]}Q${control} ${at[b]}`, centre: middle([x, y], control) };
 }

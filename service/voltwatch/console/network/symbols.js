@@ -22,6 +22,9 @@ export const SYMBOLS = {
 export const symbolPath = (kind, [x, y], radius) =>
   `M${x.toFixed(1)} ${y.toFixed(1)}${SYMBOLS[kind].shape(radius)}`;
 
+export const segment = (a, b) =>
+  `M${a[0].toFixed(1)} ${a[1].toFixed(1)}L${b[0].toFixed(1)} ${b[1].toFixed(1)}`;
+
 export const sample = (...shapes) =>
   svg("svg", { class: "sample", viewBox: "-11 -9 22 18", "aria-hidden": "true" }, shapes);
 

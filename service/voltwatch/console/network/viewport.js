@@ -1,6 +1,6 @@
 // Which part of a layout is in view, and moving it by pointer and keyboard.
 
-const MARGIN_PX = 44;
+const MARGIN_PX = 46;
 const LARGEST_SCALE = 150;
 const KEY_STEP_PX = 60;
 const KEY_MOVES = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
@@ -14,10 +14,12 @@ export function viewport(surface, redraw) {
     (y - view.centre[1]) * view.scale + view.height / 2,
   ];
 
+  view.holds = ([x, y]) => x > -10 && y > -10 && x < view.width + 10 && y < view.height + 10;
+
   view.scaleToFit = (width, height) =>
     Math.min(
       LARGEST_SCALE,
-      (view.width - 3 * MARGIN_PX) / (width || 1e-9),
+      (view.width - 2.5 * MARGIN_PX) / (width || 1e-9),
       (view.height - 2 * MARGIN_PX) / (height || 1e-9),
     );
 

@@ -85,15 +85,9 @@ export function alarmPage(context, id) {
 
   const columns = h(
     "div",
-    { class: "columns" },
-    h("div", { class: "stack" }, network.element, voltages.element, trace.element),
-    h(
-      "div",
-      { class: "stack" },
-      panel("Ranked branches", null, branches),
-      panel("Timeline", null, events),
-      affected,
-    ),
+    { class: "columns even" },
+    h("div", { class: "stack" }, network.element, panel("Ranked branches", null, branches), affected),
+    h("div", { class: "stack" }, voltages.element, trace.element, panel("Timeline", null, events)),
   );
   return { title: "Alarm", element: [top, columns], load };
 }

@@ -9,16 +9,18 @@ export const sendPage = () => ({ title: "Send data", element: howToSend("Send da
 
 export function howToSend(title) {
   const url = serviceUrl.href.replace(/\/$/, "");
-  const send = (file, flag = "") => `voltwatch send ${file} --url ${url} --feeder north${flag}`;
+  const send = (file, flag = "") => `voltwatch send ${file} --url ${url} --feeder trial${flag}`;
   const post = (route, type, data) =>
     [
       `curl ${url}/v1/feeders/north/${route}`,
       token() && '-H "Authorization: Bearer $VOLTWATCH_TOKEN"',
-      `-H 'Content-Type: ${type}' --data-binary ${data}`,
+      `-H 'Content-Type: ${type}'`,
+      `--data-binary ${data}`,
     ]
       .filter(Boolean)
       .join(" \\\n  ");
-  const reading = `'{"readings": [{"meter": "M001", "time": "2026-03-23T10:15:00Z", "volts": 231.4}]}'`;
+  const now = new Date().toISOString().replace(/\.\d+/, "");
+  const reading = `'{"readings": [{"meter": "M001", "time": "${now}", "volts": 231.4}]}'`;
   const stage = (name, words, ...commands) =>
     panel(
       name,
@@ -33,7 +35,7 @@ export function howToSend(title) {
     h(
       "p",
       { class: "lead" },
-      "Voltwatch needs only your meters' voltages. The first upload creates a feeder, and it appears on the overview by itself.",
+      "Voltwatch needs only your meters' voltages. The first upload creates a feeder.",
       token() && " Set VOLTWATCH_TOKEN to a token with the ingest role first.",
     ),
     stage(

@@ -65,16 +65,21 @@ export function sentence(alarm) {
 }
 
 function whatHappened(alarm, suspects, open) {
-  const meters = h("b", {}, some(alarm.meters.length, "meter"));
-  const has = !open ? "had" : alarm.meters.length === 1 ? "has" : "have";
-  const lines = suspects.length > 1 ? `${suspects.length} lines` : "a line";
-  const where = joined(suspects.map(place), " and");
-  const feeder = ["On feeder ", h("b", {}, name(alarm.feeder)), ", "];
-  const behind = suspects.length > 0 && [" behind ", lines, where];
-  if (alarm.cause === "dark") return [feeder, meters, behind, ` ${has} no supply`];
-  if (alarm.cause === "island") return [feeder, meters, behind, ` ${has} supply only as an island`];
-  const is = open ? (suspects.length > 1 ? "are" : "is") : suspects.length > 1 ? "were" : "was";
-  return [feeder, lines, ` ${is} open`, where, ", with every customer still supplied"];
+  const count = alarm.meters.length;
+  const tense = (one, many, past) => (!open ? past : count === 1 ? one : many);
+  const meters = [h("b", {}, some(count, "meter")), suspects.length === 1 && " behind it"];
+  const supply = {
+    line: `every customer still ${open ? "has" : "had"} supply`,
+    island: [meters, ` ${tense("runs", "run", "ran")} as an island`],
+    dark: [meters, ` ${tense("has", "have", "had")} no supply`],
+  }[alarm.cause];
+  const lines =
+    suspects.length > 1
+      ? `${suspects.length} lines ${open ? "are" : "were"}`
+      : `a line ${open ? "is" : "was"}`;
+  const opening = [lines, " open", joined(suspects.map(place), " and"), ", and "];
+  const located = suspects.length > 0 || alarm.cause !== "dark";
+  return ["On feeder ", h("b", {}, name(alarm.feeder)), ", ", located && opening, supply];
 }
 
 function place(branch) {

@@ -25,7 +25,7 @@ function describe({ type, time, data: alarm }, before) {
     return ["seen", "Acknowledged", time, ["By ", name(alarm.acknowledged_by), "."]];
   if (type === "alarm.resolved") return ["watching", "Resolved", time, "The meters are back to normal."];
   if (type !== "alarm.raised") return ["updated", "Updated", time, finding(alarm)];
-  const test = ` log Λ ${score(alarm.log_posterior_ratio)}, threshold ${score(alarm.log_threshold)}.`;
+  const test = ` log\u00a0Λ was ${score(alarm.log_posterior_ratio)}, against a threshold of ${score(alarm.log_threshold)}.`;
   return ["alarm", "Raised", time, [finding(alarm), test]];
 }
 

@@ -42,7 +42,13 @@ export function summaryPage({ backtest, signal }) {
   }
 
   const element = [
-    heading([], ["Backtest of ", name(status.feeder)]),
+    heading(
+      [],
+      [
+        "Backtest",
+        h("span", { class: "aside" }, "feeder ", name(status.feeder), ", ", name(backtest.live.name)),
+      ],
+    ),
     h("div", { class: "statement" }, h("p", { class: "sentence" }, outcome(backtest))),
     caveats(backtest),
     figures(backtest),
