@@ -38,7 +38,7 @@ def json_body(model: type[BaseModel], example: Json) -> Json:
     return {"requestBody": {"content": {"application/json": {"schema": _schema(model), "example": example}}}}
 
 
-def file_body(shown: examples.Examples, model: type[BaseModel] | None = None) -> Json:
+def file_body(shown: examples.Examples, model: type[BaseModel]) -> Json:
     """A body for the readers, whose options are its query parameters."""
     content: Json = {
         media_type: {
@@ -47,13 +47,19 @@ def file_body(shown: examples.Examples, model: type[BaseModel] | None = None) ->
         }
         for media_type, titled in shown.items()
     }
-    content["application/json"]["schema"] = _schema(model) if model else {"type": "object"}
+    content["application/json"]["schema"] = _schema(model)
     content["application/octet-stream"] = {"schema": {"type": "string", "format": "binary"}}
     description = "The format, and gzip, are recognised from the bytes, whatever the `Content-Type` says."
     return {
         "requestBody": {"required": True, "description": description, "content": content},
         "parameters": [
-            {"name": name, "in": "query", "description": field["description"], "schema": _not_null(field)}
+            # No default is shown, since /docs would send it, and it would go before the service's own.
+            {
+                "name": name,
+                "in": "query",
+                "description": field["description"],
+                "schema": _not_null(field | {"default": None}),
+            }
             for name, field in ReadOptions.model_json_schema()["properties"].items()
         ],
     }
@@ -86,7 +92,7 @@ def _complete(operation: Json, route: APIRoute, schemas: Json) -> None:
         statuses.add(404)
     if "{feeder}" in route.path and all(p["in"] != "path" for p in operation["parameters"]):
         feeder = {"name": "feeder", "in": "path", "required": True, "description": FEEDER_DESCRIPTION}
-        operation["parameters"].insert(0, feeder | {"schema": {"type": "string", "examples": ["north"]}})
+        operation["parameters"].insert(0, feeder | {"schema": {"type": "string"}})
     if body := operation.get("requestBody"):
         statuses.update(_OF_ANY_BODY)
         schema = body["content"]["application/json"]["schema"]
@@ -95,6 +101,8 @@ def _complete(operation: Json, route: APIRoute, schemas: Json) -> None:
         body["content"]["application/json"]["schema"] = {k: v for k, v in schema.items() if k != "$defs"}
     for parameter in operation.get("parameters", ()):
         parameter["schema"] = _not_null(parameter["schema"])
+        if (parameter["in"], parameter["name"]) == ("path", "feeder"):
+            parameter["example"] = "north"
     operation["responses"] = dict(sorted((operation["responses"] | refusals(*statuses)).items()))
 
 

@@ -47,9 +47,7 @@ def _utc_unless_stated(time: datetime) -> datetime:
 
 FEEDER_DESCRIPTION = f"Any text of up to {MAX_NAME_LENGTH} characters, percent-encoded."
 
-FeederName = Annotated[
-    str, Path(description=FEEDER_DESCRIPTION, examples=["north"]), AfterValidator(feeder_in_path)
-]
+FeederName = Annotated[str, Path(description=FEEDER_DESCRIPTION), AfterValidator(feeder_in_path)]
 FeederFilter = Annotated[
     Annotated[str, AfterValidator(feeder_name)] | None, Query(description="Only this feeder's.")
 ]

@@ -9,6 +9,7 @@ from fastapi import Request, Response, WebSocket, WebSocketDisconnect
 from voltwatch.api import examples, limits
 from voltwatch.api.access import INGEST, check_again
 from voltwatch.api.ingest import Receipt, options_in, take_history, take_readings
+from voltwatch.api.json_forms import JsonUpload
 from voltwatch.api.openapi import file_body
 from voltwatch.api.parameters import feeder_in_path
 from voltwatch.api.parsing import Body
@@ -21,7 +22,7 @@ router = router_for("Readings")
 _post = partial(router.post, status_code=202, response_model=Receipt, dependencies=[INGEST])
 
 
-@_post("/v1/feeders/{feeder}/readings", openapi_extra=file_body(examples.READINGS_AND_REPORTS))
+@_post("/v1/feeders/{feeder}/readings", openapi_extra=file_body(examples.READINGS_AND_REPORTS, JsonUpload))
 async def send_readings(request: Request) -> Response:
     """Readings and power reports of one feeder, in any order. A first upload creates the feeder."""
     return await _upload(
@@ -29,13 +30,13 @@ async def send_readings(request: Request) -> Response:
     )
 
 
-@_post("/v1/readings", openapi_extra=file_body(examples.ROUTED_READINGS))
+@_post("/v1/readings", openapi_extra=file_body(examples.ROUTED_READINGS, JsonUpload))
 async def send_readings_of_many_feeders(request: Request) -> Response:
     """Each reading goes to the feeder that it names, or else to the one that is known to have its meter."""
     return await _upload(request, partial(take_readings, feeder=None))
 
 
-@_post("/v1/feeders/{feeder}/history", openapi_extra=file_body(examples.READINGS))
+@_post("/v1/feeders/{feeder}/history", openapi_extra=file_body(examples.READINGS, JsonUpload))
 async def send_history(request: Request) -> Response:
     """Past readings to fit the baseline from, whole or in pieces.
 
