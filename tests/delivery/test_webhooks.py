@@ -1,6 +1,6 @@
 import base64
 import time
-from contextlib import closing
+from contextlib import AsyncExitStack, closing
 from itertools import pairwise
 
 import pytest
@@ -224,17 +224,16 @@ async def test_a_damaged_event_is_counted_and_those_after_it_go_on(store, receiv
 
 async def test_of_two_deliverers_one_sends_and_the_other_takes_over(store, receiver):
     events = [raised(), updated(), resolved()]
-    async with delivering(store, webhook(receiver.url)):
+    async with AsyncExitStack() as first:
+        await first.enter_async_context(delivering(store, webhook(receiver.url)))
+        await publish(store, events[0])
+        await settled(store, 1)
         async with delivering(store, webhook(receiver.url)):
-            await publish(store, events[0])
-            await settled(store, 1)
-        await publish(store, events[1])
-        await settled(store, 2)
-        standby = delivering(store, webhook(receiver.url))
-        await standby.__aenter__()
-    await publish(store, events[2])
-    await settled(store, 3)
-    await standby.__aexit__(None, None, None)
+            await publish(store, events[1])
+            await settled(store, 2)
+            await first.aclose()
+            await publish(store, events[2])
+            await settled(store, 3)
 
     assert ids(receiver.taken()) == ids(events)
 

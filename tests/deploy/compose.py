@@ -12,7 +12,7 @@ import subprocess
 from contextlib import ExitStack
 
 from tests.deploy.files import ROOT, SCRIPTS, image_environment, image_health_check, instructions, services
-from tests.support.receivers import program
+from tests.support.programs import program
 from tests.support.redis_servers import free_port
 from tests.support.service import environment, wait_for
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from tests.deploy.files import DASHBOARDS, DEPLOY, ROOT, SCRIPTS, manifests
-from tests.support.receivers import program
+from tests.support.programs import program
 
 pytestmark = pytest.mark.system
 
@@ -57,7 +57,7 @@ def test_systemd_finds_no_fault_in_the_unit(tmp_path):
 
 
 def test_the_dashboards_are_what_grafana_s_builders_write(tmp_path):
-    pytest.importorskip("grafana_foundation_sdk")
+    pytest.importorskip("grafana_foundation_sdk", reason="it is in the checks group")
     subprocess.run([sys.executable, DEPLOY / "grafana/build.py", tmp_path], check=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         path.name: path.read_text() for path in DASHBOARDS

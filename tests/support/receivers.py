@@ -2,7 +2,6 @@
 
 import base64
 import json
-import shutil
 import subprocess
 import threading
 import time
@@ -11,19 +10,14 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
-import pytest
 
+from tests.support.programs import program
 from tests.support.redis_servers import free_port
 from tests.support.service import wait_for
 
 SECRET = "whsec_" + base64.b64encode(b"a key for these tests only").decode()
 HANG = "hang"
 """An answer that never comes."""
-
-
-def program(name):
-    """The path of a program from the operating system. Skips the test if there is none."""
-    return shutil.which(name) or pytest.skip(f"{name} is not installed")
 
 
 def fetch(url, **query):
