@@ -1,6 +1,6 @@
 """Sends a fleet's frames over HTTP, one request a frame, and listens for events.
 
-It shares the machine with the service, so it speaks just enough HTTP: httpx would cost more than the API does.
+It shares the machine with the service, so it speaks just enough HTTP: httpx costs more than the API.
 """
 
 import asyncio

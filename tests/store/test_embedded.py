@@ -124,6 +124,6 @@ async def test_a_restored_backup_carries_on_as_the_original_does(tmp_path, metho
     with EmbeddedServer(original) as server:
         expected = await run_until(server, LIVE + 60, start=LIVE + 30)
     with EmbeddedServer(restored) as server:
-        assert await run_until(server, LIVE + 60, start=LIVE + 30) == expected
+        assert await run_until(server, LIVE + 60, start=LIVE + 25) == expected
     assert during_outage[0].type == "alarm.raised"
     assert expected[-1].type == "alarm.resolved"

@@ -1,11 +1,12 @@
 """Redis as it is found in the field: away, full, emptied, carelessly set up, or behind a password and TLS."""
 
 import asyncio
+import subprocess
 import time
 
 import pytest
 
-from tests.support.programs import self_signed_certificate
+from tests.support.programs import program, self_signed_certificate
 from tests.support.redis_servers import RedisServer, free_port, leaked_keys, redis_cluster, system_redis
 from tests.support.stores import caught_up, eventually, frames, working
 from voltwatch.model.errors import InputError
@@ -174,13 +175,36 @@ def test_a_bad_url_is_refused(url):
 
 
 @pytest.mark.system
+async def test_a_snapshot_of_redis_restores_as_the_beginning_of_its_log(tmp_path):
+    restored = tmp_path / "restored"
+    restored.mkdir()
+    with RedisServer(tmp_path, system_redis(), repl_diskless_sync_delay=0) as server:
+        async with Store(server.url) as store:
+            await store.uploads.add_readings("north", frames(0, 4))
+        command = [program("redis-cli"), "-u", server.url, "--rdb", restored / "appendonly.aof"]
+        await asyncio.to_thread(subprocess.run, command, check=True)
+
+    with RedisServer(restored, system_redis()) as server:
+        async with Store(server.url) as store:
+            assert await store.uploads.add_readings("north", frames(0, 5)) == Counts(
+                accepted=3, duplicates=12
+            )
+
+
+@pytest.mark.system
 async def test_tls_works_and_the_certificate_is_checked(tmp_path):
     (certificate, key), port = self_signed_certificate(tmp_path), free_port()
-    tls = {"tls_port": port, "tls_cert_file": certificate, "tls_key_file": key, "tls_auth_clients": "no"}
+    tls = {
+        "tls_port": port,
+        "tls_cert_file": certificate,
+        "tls_key_file": key,
+        "tls_ca_cert_file": certificate,
+    }
+    files = f"ssl_ca_certs={certificate}&ssl_certfile={certificate}&ssl_keyfile={key}"
 
     with RedisServer(tmp_path, system_redis(), requirepass="pw", **tls):
         async with (
-            Store(f"rediss://:pw@127.0.0.1:{port}?ssl_ca_certs={certificate}") as store,
+            Store(f"rediss://:pw@127.0.0.1:{port}?{files}") as store,
             working(store),
         ):
             assert await store.check_at_start() == []
@@ -193,7 +217,7 @@ async def test_tls_works_and_the_certificate_is_checked(tmp_path):
 
 @pytest.mark.system
 async def test_a_cluster_recovers_by_itself_when_a_killed_node_is_back(tmp_path):
-    feeders = [f"feeder-{number}" for number in range(12)]
+    feeders = [f"line-{number}" for number in range(12)]
 
     async def upload(start, stop):
         try:
@@ -207,6 +231,8 @@ async def test_a_cluster_recovers_by_itself_when_a_killed_node_is_back(tmp_path)
             assert await upload(0, 50)
             nodes[1].kill()
             assert await upload(50, 60) is None
+            with pytest.raises(StoreUnavailableError):
+                await store.health()
             nodes[1].start()
             await eventually(lambda: upload(50, 60))
             for feeder in feeders:

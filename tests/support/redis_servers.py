@@ -4,7 +4,6 @@ import shutil
 import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 
 import psutil
@@ -13,6 +12,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from tests.support.programs import program
+from tests.support.service import wait_for
 from voltwatch.store import guard
 from voltwatch.store.embedded import server_binary
 from voltwatch.store.keys import PERMANENT_KEYS
@@ -22,14 +22,6 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
-
-
-def wait_until(condition, timeout_s=30.0):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"{condition} did not come true in {timeout_s} s"
-        time.sleep(0.02)
-    return result
 
 
 def system_redis():
@@ -68,7 +60,7 @@ class RedisServer:
         with (self.folder / "server.log").open("ab") as log:
             command = [sys.executable, "-I", "-S", guard.__file__, *self._command]
             self._guard = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
-        wait_until(self._answers)
+        wait_for(self._answers)
 
     def stop(self):
         if self._guard is not None:
@@ -113,7 +105,7 @@ def redis_cluster(folder, binary=None):
             client.execute_command("CLUSTER", "SET-CONFIG-EPOCH", n + 1)
         for client in clients[1:]:
             client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, bus_ports[0])
-        wait_until(lambda: all(b"cluster_state:ok" in c.execute_command("CLUSTER", "INFO") for c in clients))
+        wait_for(lambda: all(b"cluster_state:ok" in c.execute_command("CLUSTER", "INFO") for c in clients))
         yield nodes
 
 

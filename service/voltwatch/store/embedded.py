@@ -29,6 +29,8 @@ _SETTINGS = {
     "appendfsync": "always",
     "auto-aof-rewrite-min-size": "256mb",
     "save": "",
+    # A backup by `redis-cli --rdb` would otherwise wait 5 s for company.
+    "repl-diskless-sync-delay": "0",
     "maxmemory-policy": "noeviction",
     "loglevel": "warning",
 }
