@@ -38,7 +38,7 @@ class Helpers:
         limiter = self._for_large if unpacked_bytes > LARGE_BYTES else self._for_medium
         try:
             return await to_process.run_sync(_as_helper, os.getpid(), work, cancellable=True, limiter=limiter)
-        except (BrokenWorkerProcess, MemoryError) as error:
+        except (BrokenWorkerProcess, ProcessLookupError, MemoryError) as error:
             raise HelperEndedError from error
 
 

@@ -77,6 +77,8 @@ def command(
     tls = tls_context(tls_cert, tls_key)
     read_options = ReadOptions(gasp_codes=gasp_codes, restored_codes=restored_codes)
     allow_many_connections()
+    # Otherwise a user's own `random.py`, in the working folder, would be imported by the helper processes.
+    os.environ["PYTHONSAFEPATH"] = "1"
     delivery = delivery_settings(webhooks, alertmanagers, public_url)
     with ExitStack() as stack:
         listener = stack.enter_context(bind(host, port))
