@@ -1,12 +1,12 @@
 // Prepares the API's series for drawing.
 
+import { median } from "../lib/numbers.js";
 import { seconds } from "../lib/time.js";
 
 /** Times in seconds, with a null put in wherever frames are missing, so that no line bridges a gap. */
 export function withGaps(stamps, ...columns) {
   const known = stamps.map(seconds);
-  const steps = Float64Array.from(known.slice(1), (time, at) => time - known[at]).sort();
-  const usual = steps[steps.length >> 1];
+  const usual = median(known.slice(1).map((time, at) => time - known[at]));
   const times = [];
   const filled = columns.map(() => []);
   known.forEach((time, at) => {

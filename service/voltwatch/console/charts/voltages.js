@@ -2,7 +2,8 @@
 // line shows.
 
 import { h } from "../lib/dom.js";
-import { number } from "../lib/numbers.js";
+import { median, number } from "../lib/numbers.js";
+import { seconds } from "../lib/time.js";
 import { endsOf } from "../parts/alarm_words.js";
 import { panel } from "../parts/blocks.js";
 import { name } from "../parts/text.js";
@@ -26,9 +27,19 @@ const Y = {
 export const seriesAt = (branch, evidence) =>
   endsOf(branch).flatMap(({ meter }) => evidence.series.filter((series) => series.meter === meter));
 
-function fromUsual({ volts, usual_volts }) {
-  const usual = usual_volts || volts.find((value) => value > 0);
-  return volts.map((value) => (value === null ? null : usual ? 100 * (value / usual - 1) : -100));
+/**
+ * In percent. The supply moves both meters alike, so a gap in one's readings would skew its usual level
+ * against the other's: the second is therefore matched to the first, on frames before the alarm that have both.
+ */
+function fromUsual(pair, framesBefore) {
+  const usual = pair.map(({ volts, usual_volts }) => usual_volts || volts.find((value) => value > 0));
+  if (pair.length === 2) {
+    const ratios = pair[0].volts.slice(0, framesBefore).map((value, at) => pair[1].volts[at] / value);
+    usual[1] = usual[0] * median(ratios.filter((ratio) => ratio > 0 && ratio < Infinity)) || usual[1];
+  }
+  return pair.map(({ volts }, at) =>
+    volts.map((value) => (value === null ? null : usual[at] ? 100 * (value / usual[at] - 1) : -100)),
+  );
 }
 
 export function voltagesPanel(signal, group, empty) {
@@ -39,7 +50,8 @@ export function voltagesPanel(signal, group, empty) {
   function show(alarm, evidence, branch) {
     const ends = branch ? seriesAt(branch, evidence) : [];
     const pair = [...new Set([...ends, ...evidence.series])].slice(0, 2);
-    const [times, ...values] = withGaps(pair.length ? evidence.times : [], ...pair.map(fromUsual));
+    const before = evidence.times.filter((time) => seconds(time) < seconds(alarm.started_at)).length;
+    const [times, ...values] = withGaps(pair.length ? evidence.times : [], ...fromUsual(pair, before));
     const shared = {
       times,
       bands: bandsOf([alarm], times),

@@ -20,4 +20,7 @@ export const confidence = (share) => (share > 0.99 ? ">99%" : share < 0.01 ? "<1
 
 export const score = (value) => (value == null ? NONE : number(value, Math.abs(value) < 100 ? 1 : 0));
 
+/** The lower of the two in the middle, if there are two; undefined if there is none. */
+export const median = (values) => Float64Array.from(values).sort()[(values.length - 1) >> 1];
+
 export const byName = new Intl.Collator("en", { numeric: true }).compare;

@@ -51,10 +51,8 @@ export function scene(shown, view) {
   function names() {
     const roomy = view.scale >= ROOMY_FROM_PX;
     const first = new Set([...(picked === undefined ? [] : [picked]), ...marks.named]);
-    const others = [
-      ...(roomy || meters.length <= FEW_METERS ? meters : []),
-      ...(roomy ? visible : []),
-    ].filter(isNear);
+    const legible = roomy || meters.length <= FEW_METERS || (isPart && view.scale >= ROOMY_FROM_PX / 2);
+    const others = [...(legible ? meters : []), ...(roomy ? visible : [])].filter(isNear);
     const wanted = [...new Set([...first, ...marked, ...others])]
       .filter((node) => view.holds(at[node]))
       .slice(0, MOST_NAMES_TRIED)

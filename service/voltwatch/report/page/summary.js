@@ -2,7 +2,7 @@
 
 import { tracePanel } from "../../console/charts/trace.js";
 import { h, patch } from "../../console/lib/dom.js";
-import { NONE, confidence, number, percent, some } from "../../console/lib/numbers.js";
+import { NONE, confidence, median, number, percent, some } from "../../console/lib/numbers.js";
 import { duration, seconds, zonedDateTime } from "../../console/lib/time.js";
 import { networkPanel } from "../../console/network/panel.js";
 import { alarmTable } from "../../console/parts/alarm_table.js";
@@ -120,7 +120,7 @@ function caveats({ status, evidence, events, frames, history }) {
 
 function figures(backtest) {
   const { alarms, status, evidence, events, live } = backtest;
-  const median = (values) => values.sort((a, b) => a - b)[(values.length - 1) >> 1];
+
   const ended = alarms.filter((alarm) => alarm.resolved_at);
   const located = alarms.filter((alarm) => alarm.branches.length);
   const faulty = new Set(
