@@ -1,17 +1,18 @@
 """Fits the weights of the location clues, and prints `detection/location_weights.py`.
 
-    python benchmarks/fit_location.py FOLDER [FOLDER ...]
+    python -m benchmarks.fit_location FOLDER [FOLDER ...]
 
 Each folder holds cases as `voltwatch simulate` writes them. The model is a conditional logit: a candidate's
 probability is the softmax of its weighted clues, fitted by maximum likelihood with a ridge.
 """
 
+import json
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
-from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import Case, read_cases
 from voltwatch.detection import clues, pattern
@@ -20,6 +21,8 @@ from voltwatch.detection.interface import Tuning
 
 FRAMES = 8
 RIDGE = 0.5
+STALE_SHARE = 0.03
+"""Of outages, those whose branch is left out of the topology, so that no weight trusts it blindly."""
 
 
 def fit(examples):
@@ -41,64 +44,85 @@ def fit(examples):
         return np.log(total / hit).sum() + RIDGE * weights @ weights, slope + 2 * RIDGE * weights
 
     weights = minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B").x / scale
-    return dict(zip(names, weights.round(2).tolist(), strict=True))
+    return {name: weight for name, weight in zip(names, weights.round(2).tolist(), strict=True) if weight}
 
 
 def outages(case: Case):
     """Each visible outage as the detector would see it if it knew the start."""
     detector = VoltwatchDetector.fit(case.history, Tuning())
+    detector.use_network(case.network)
     (zone,) = detector.zones
     deviations = (case.live.volts / detector.usual - 1)[:, zone.layout.meters]
     plausible = np.where(np.abs(deviations) < 0.2, deviations, np.nan)
-    levels = zone.view.levels(plausible, np.zeros(zone.baseline.size, bool))
-    quiet = np.ones(len(levels), bool)
-    for outage in case.outages:
-        quiet[outage.start : outage.end] = False
-    for outage in case.outages:
+    for outage, visible in zip(case.outages, case.visible, strict=True):
         start = outage.start
-        if outage.visible and start > FRAMES:
-            usual = levels[np.flatnonzero(quiet[:start])[-96:]].mean(axis=0)
-            fading = zone.baseline.carry ** np.arange(1, FRAMES + 1)[:, None]
-            own = levels[start : start + FRAMES] - usual - fading * (levels[start - 1] - usual)
+        if visible and start > 48:
+            levels = zone.track.view.levels(plausible[start - 48 : start + FRAMES], zone.track.unused)
+            levels -= np.median(levels[:48], axis=0)
+            own = levels[48:] - zone.baseline.carry ** np.arange(1, FRAMES + 1)[:, None] * levels[47]
             weights = np.linalg.svd(own, full_matrices=False)[0][:, 0]
             dark = (deviations[start : start + FRAMES] < -0.7).any(axis=0)
             yield zone, outage, np.sign(weights.sum()) * weights @ own, dark
 
 
-def named(zone, outage, high, low):
-    pairs = list(zip(zone.layout.meters[high], zone.layout.meters[low], strict=True))
-    return np.array([[branch.is_named_by(*pair) for pair in pairs] for branch in outage.branches])
+class Examples:
+    """For the three questions, either with a topology or without."""
+
+    def __init__(self):
+        self.found, self._lines = defaultdict(list), []
+
+    def add(self, zone, outage, shift, dark, wires):
+        locator, meters = zone.outages.locator, zone.layout.meters
+        locator.wires = wires
+        shift_pu = pattern.in_per_unit(zone.baseline, shift)
+        gaps = (~dark[:, None] & dark).astype(float) if dark.any() else shift_pu[:, None] - shift_pu
+        high, low = locator.candidates(gaps)
+        pairs = list(zip(meters[high], meters[low], strict=True))
+        right = np.array([[branch.is_named_by(*pair) for pair in pairs] for branch in outage.branches])
+
+        def wired(found):
+            return found | clues.wiring_clues(wires, found, high, low) if wires else found
+
+        if dark.any():
+            found = clues.boundary_clues(locator.survey, dark, ~dark, high, low)
+            self.found["boundary"].append((wired(found), right.any(axis=0)))
+            return
+        given = (locator.survey, shift, shift_pu, high, low)
+        found = wired(clues.line_clues(*given))
+        self.found["line"].append((found, right.any(axis=0)))
+        self._lines.append((found, right, lambda first: wired(clues.second_line_clues(*given, first, found))))
+
+    def weights(self):
+        line, seconds = fit(self.found["line"]), []
+        for found, right, second_clues in self._lines:
+            first = int(sum(weight * found[name] for name, weight in line.items()).argmax())
+            if right[:, first].any():
+                # Other names for the first branch are left out; the last row stands for "no second line".
+                keep = ~right[right[:, first]].any(axis=0)
+                second = {name: np.append(values[keep], 0) for name, values in second_clues(first).items()}
+                seconds.append((second, np.append(right.any(axis=0)[keep], len(right) == 1)))
+        return {"line": line, "second_line": fit(seconds), "boundary": fit(self.found["boundary"])}
 
 
 def main(folders):
-    lines, boundaries, seen = [], [], []
+    plain, wired, rng = Examples(), Examples(), np.random.default_rng(0)
     for case in read_cases(folders):
+        wires = None
         for zone, outage, shift, dark in outages(case):
-            locator = zone.locator
-            if dark.any() and not dark.all():
-                high, low = locator.candidates((~dark[:, None] & dark).astype(float))
-                found = clues.boundary_clues(locator.survey, dark, ~dark, high, low)
-                boundaries.append((found, named(zone, outage, high, low).any(axis=0)))
-            elif not dark.any():
-                shift_pu = pattern.in_per_unit(zone.baseline, shift)
-                given = (locator.survey, shift, shift_pu, *locator.candidates(shift_pu[:, None] - shift_pu))
-                right = named(zone, outage, *given[3:])
-                lines.append((clues.line_clues(*given), right.any(axis=0)))
-                seen.append((given, right))
-    line = fit(lines)
-    seconds = []
-    for (found, _), (given, right) in zip(lines, seen, strict=True):
-        first = int(sum(weight * found[name] for name, weight in line.items()).argmax())
-        if right[:, first].any():
-            # Other names for the first branch are left out; the last row stands for "no second line".
-            keep = ~right[right[:, first]].any(axis=0)
-            second = {n: np.append(v[keep], 0) for n, v in clues.second_line_clues(*given, first).items()}
-            seconds.append((second, np.append(right.any(axis=0)[keep], len(right) == 1)))
+            wires = wires or zone.outages.locator.wires
+            if dark.all():
+                continue
+            known = wires
+            if rng.random() < STALE_SHARE:
+                is_open = outage.branches[0].is_named_by
+                known = {pair: w for pair, w in wires.items() if not is_open(*zone.layout.meters[list(pair)])}
+            plain.add(zone, outage, shift, dark, {})
+            if known:
+                wired.add(zone, outage, shift, dark, known)
+    weights = plain.weights() | {f"wired_{question}": table for question, table in wired.weights().items()}
     print('"""The weight of each clue, in log odds. Written by `benchmarks/fit_location.py`."""\n')
-    for name, table in (("LINE", line), ("SECOND_LINE", fit(seconds)), ("BOUNDARY", fit(boundaries))):
-        print(f"{name} = {{", *(f'    "{clue}": {weight},' for clue, weight in table.items()), "}", sep="\n")
+    print("WEIGHTS: dict[str, dict[str, float]] =", json.dumps(weights, indent=4))
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main([Path(folder) for folder in sys.argv[1:]])
+    main([Path(folder) for folder in sys.argv[1:]])

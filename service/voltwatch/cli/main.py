@@ -1,10 +1,10 @@
 """Puts the commands together."""
 
+import os
 import sys
 from importlib import import_module
 
 import typer
-from threadpoolctl import threadpool_limits
 
 from voltwatch import __version__
 from voltwatch.model.errors import InputError
@@ -39,12 +39,15 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
 
 
 def main() -> None:
+    # Small matrices are fastest on one thread, and results then do not depend on the number of cores.
+    # NumPy and SciPy each read these when they load.
+    for library in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[library] = "1"
     # Loading only the command that was asked for keeps the web stack out of `replay`'s start-up.
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     app = build(asked or COMMANDS)
     try:
-        with threadpool_limits(1):
-            app()
+        app()
     except InputError as error:
         print(f"voltwatch: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -67,6 +67,11 @@ class Baseline:
         return self.vectors * np.sqrt(self.variances)
 
     @cached_property
+    def spreads(self) -> Floats:
+        """How far each meter usually is from what the others imply, in per unit."""
+        return np.asarray(1 / np.linalg.norm(self.whitening, axis=1))
+
+    @cached_property
     def signal_share(self) -> Floats:
         return np.maximum(1 - self.noise / self.variances, 0)
 
@@ -80,13 +85,22 @@ class Baseline:
         """How much of each symmetric coordinate is load, with heavy tails, rather than Gaussian noise."""
         return np.asarray((self.load_levels**2).sum(axis=1))
 
+    @cached_property
+    def supply(self) -> Floats:
+        """The direction of the level when all meters move together, as a tap changer moves them."""
+        level = self.whitening.sum(axis=0)
+        return np.asarray(level / np.linalg.norm(level))
+
+    def without_supply(self, levels: Floats) -> Floats:
+        return np.asarray(levels - (levels @ self.supply)[..., None] * self.supply)
+
     def steps(self, levels: Floats) -> Floats:
         """For each span and each row after the first `LOOKBACK`: the step, in symmetric coordinates."""
         return (_steps(levels, self.carry) / self.span_scales[:, None]) @ self.vectors.T
 
     def increment(self, before: Floats, now: Floats) -> Floats:
         """`steps` for a span of one, and one frame."""
-        return self.vectors @ ((now - self.carry * before) / self.span_scales[0])
+        return np.asarray(self.vectors @ ((now - self.carry * before) / self.span_scales[0]))
 
     def step(self, levels: Floats, frames: int) -> Floats:
         """The step over the last `frames` rows, as a level with unit noise."""

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from voltwatch.detection.baseline import LOOKBACK, Baseline, folds
-from voltwatch.detection.drift import BLOCK, BLOCKS_BETWEEN_DIRECTIONS, Drift
-from voltwatch.detection.evidence import WidePrior
-from voltwatch.detection.interface import Floats, Tuning
+from voltwatch.detection.interface import Floats
 
 YEAR_S = 365 * 86_400
 _PEAK_FRAMES = 24
 _TAIL_PEAKS = 16
+# The tail is estimated from 16 peaks, and erring low costs more false alarms than erring high saves.
+_MARGIN = 1.75
+_STEEPENING = 1.4
 
 
 @dataclass(frozen=True)
@@ -36,27 +36,6 @@ class Calibration:
 
     def threshold(self, false_alarms_per_year: float) -> float:
         # A true log likelihood ratio has a slope of 1; a few weeks cannot vouch for a lighter tail.
-        return self.level + max(self.slope, 1.0) * math.log(self.per_year / false_alarms_per_year) + 3
-
-
-def follow(baseline: Baseline, frames: Floats, tuning: Tuning) -> tuple[Floats, Drift]:
-    """Each frame's evidence for a line, with the drift followed as it is live; and the drift at the end."""
-    levels = (frames - baseline.mean) @ baseline.whitening
-    drift, steps = Drift.none(baseline.size), []
-    drift.mean = np.median(levels[: 6 * BLOCK], axis=0)
-    for count, start in enumerate(range(LOOKBACK, len(levels) - BLOCK + 1, BLOCK), 1):
-        end = start + BLOCK
-        block = baseline.steps(drift.damp(levels[start - LOOKBACK : end] - drift.mean))
-        steps.append(block * drift.gains[:, None])
-        if "drift" not in tuning.without:
-            drift.absorb(baseline, levels[start:end], block)
-            if count % BLOCKS_BETWEEN_DIRECTIONS == 0:
-                drift.find_directions(levels[max(0, end - tuning.window) : end])
-    prior = WidePrior(baseline, tuning.without)
-    return prior.log_ratio(prior.tame(np.concatenate(steps, axis=1))).max(axis=0), drift
-
-
-def calibrate(frames: Floats, blind: list[Baseline], interval_s: int, tuning: Tuning) -> Calibration:
-    parts = zip(blind, folds(len(frames)), strict=True)
-    evidence = np.concatenate([follow(baseline, frames[part], tuning)[0] for baseline, part in parts])
-    return Calibration.from_evidence(evidence, interval_s)
+        # A heavier one grows heavier still beyond what they show.
+        slope = 1 + _STEEPENING * max(self.slope - 1, 0)
+        return self.level + slope * math.log(self.per_year / false_alarms_per_year) + _MARGIN

@@ -1,72 +1,163 @@
-"""Asks what changed, once Λ says that something did: a meter, a load, or a line."""
+"""Asks what changed, once Λ says that something did: a meter, a load, a regulator, or a line."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from voltwatch.detection import innocence, pattern
 from voltwatch.detection.baseline import LOOKBACK, SPANS
-from voltwatch.detection.interface import Bools, Floats
-from voltwatch.detection.view import View
-from voltwatch.detection.window import LEVEL, READING, Window
+from voltwatch.detection.interface import Floats
+from voltwatch.detection.track import Track
+from voltwatch.detection.window import LEVEL, READING
 
-INNOCENT_COST = 7.0
-"""Log odds against a meter failing, or a load changing out of all habit, in any one frame."""
+_WORTH_ASKING = 4.0
 _ODD_METER = 30.0
-_LOAD_MISFIT = 0.02
+_ISLAND_ENERGY, _PLAIN_ISLAND = 10.0, 0.6
+# Regulators move in steps of 0.625% or more, and only a few at once.
+_TAPS_PU = (0.0045, 0.04)
 
 
 @dataclass(frozen=True)
 class Change:
-    frames: int
-    """How many of the newest frames show it."""
     evidence: float
     """Log odds for a line, against nothing or against the best innocent cause, whichever is less."""
-    odd_meter: int | None
+    frames: int = 1
+    """How many of the newest frames show it."""
+    odd_meter: int | None = None
     """The one meter that accounts for most of it, if any does."""
-    is_load: bool
+    like_load: bool = False
+    """Whether a load accounts for it nearly as well as that meter."""
+    is_load: bool = False
+    regulator: Floats | None = None
+    """The level of a regulator's step that accounts for it, if one does."""
 
 
-def explain(view: View, window: Window, unused: Bools, usable: int) -> Change:
-    rows = view.unexplained(window.last(LEVEL, LOOKBACK + 1))
-    evidence = view.evidence(view.steps(rows, usable))
-    span = int(evidence.argmax())
-    frames = onset(view, rows, min(usable, LOOKBACK + 1), SPANS[span])
-    step = view.baseline.step(rows, frames)
-
-    meter, meter_energy = _best_match(step, view.clear(view.baseline.whitening), view, frames, unused)
-    without_meter = evidence
-    if meter_energy > 2 * INNOCENT_COST:
-        others = unused | (np.arange(len(unused)) == meter)
-        levels = view.levels(window.last(READING, LOOKBACK + 1), others)
-        without_meter = view.evidence(view.steps(view.unexplained(levels), usable))
-
-    loads = view.clear(view.baseline.load_levels)
-    load, load_energy = _best_match(step, loads, view, frames, np.zeros_like(unused))
-    shape = loads[load] / max(float(np.linalg.norm(loads[load])), 1e-12)
-    # A load's shape is only estimated, so a large one leaves a remainder in proportion.
-    slack = np.sqrt(1 + _LOAD_MISFIT * load_energy / np.sqrt(len(unused)))
-    without_load = view.evidence(view.steps(rows - np.outer(rows @ shape, shape), usable) / slack)
-
-    innocent = np.minimum(without_meter, without_load) + INNOCENT_COST
-    return Change(
-        frames,
-        float(np.minimum(evidence, innocent).max()),
-        meter if meter_energy > _ODD_METER and meter_energy > 0.5 * (step @ step - len(step)) else None,
-        bool(load_energy > meter_energy and without_load[span] + INNOCENT_COST < evidence[span]),
-    )
+@dataclass(frozen=True)
+class _Tap:
+    level: Floats
+    energy: float
+    evidence: float
 
 
-def onset(view: View, rows: Floats, usable: int, guess: int) -> int:
-    """The spans are coarse: try every start for the step that the best of them found."""
-    shape = view.baseline.step(rows, guess)
-    fits = [view.baseline.step(rows, frames) @ shape for frames in range(1, max(usable, 2))]
-    # The guess is flattered by its own noise.
-    fits[guess - 1] -= 0.3 * len(shape)
-    return int(np.argmax(fits)) + 1
+class Step:
+    """The step that the newest frames show. Its evidence has a value for each span that fits in them."""
+
+    def __init__(self, track: Track, threshold: float) -> None:
+        self._track, self._view, self._threshold = track, track.view, threshold
+        self._rows = self._view.unexplained(track.window.last(LEVEL, LOOKBACK + 1))
+        tamed = self._view.steps(self._rows, track.position.usable)
+        self.anything, self.evidence = self._view.prior.log_ratio(tamed), self._view.prior.evidence(tamed)
+        self.span = int(self.anything.argmax())
+
+    def explain(self) -> Change:
+        threshold = self._threshold
+        if self.anything[self.span] < min(_WORTH_ASKING, threshold):
+            return Change(innocence.best(self.evidence))
+        view, frames = self._view, self.onset()
+        step = view.baseline.without_supply(view.baseline.step(self._rows, frames))
+        errors = view.clear(view.baseline.whitening) * ~self._track.unused[:, None]
+        meter, meter_energy = self._best_match(step, errors, frames)
+        loads = view.clear(view.baseline.load_levels)
+        load, load_energy = self._best_match(step, loads, frames)
+        as_load = self._left_after(
+            self._rows, step, loads[load], innocence.LOAD, float(innocence.load_rarity(load_energy))
+        )
+        evidence = np.minimum(self.evidence, as_load)
+        if meter_energy > 10:
+            evidence = np.minimum(evidence, self._left_without(meter, meter_energy, frames))
+
+        deviations = self._track.deviations(frames + 1)
+        shift = step / view.baseline.step_gain(frames) * math.sqrt(frames)
+        is_enough = innocence.best(evidence) >= threshold
+        if is_enough and _is_return(deviations, shift):
+            return Change(threshold - 1, frames)
+        if (is_enough or meter_energy > _ODD_METER) and (tap := self._as_tap(shift, frames)):
+            is_best = tap.energy > max(meter_energy, load_energy)
+            if tap.evidence < threshold and (is_enough or is_best):
+                return Change(tap.evidence, frames, regulator=tap.level)
+        is_odd = meter_energy > max(_ODD_METER, 0.5 * (float(step @ step) - len(step)))
+        return Change(
+            innocence.best(evidence),
+            frames,
+            odd_meter=meter if is_odd else None,
+            like_load=load_energy > 0.8 * meter_energy,
+            is_load=bool(load_energy > meter_energy and as_load[self.span] < self.anything[self.span]),
+        )
+
+    def onset(self) -> int:
+        """The spans are coarse: try every start for the step that the best of them found."""
+        step, guess = self._view.baseline.step, SPANS[self.span]
+        shape, usable = step(self._rows, guess), min(self._track.position.usable, LOOKBACK + 1)
+        fits = [step(self._rows, frames) @ shape for frames in range(1, max(usable, 2))]
+        # The guess is flattered by its own noise.
+        fits[guess - 1] -= 0.3 * len(shape)
+        return int(np.argmax(fits)) + 1
+
+    def _best_match(self, step: Floats, shapes: Floats, frames: int) -> tuple[int, float]:
+        gain = self._view.baseline.step_gain(frames)
+        energies = (shapes @ (gain * step)) ** 2 / np.maximum((shapes * shapes) @ (gain * gain), 1e-12)
+        return int(energies.argmax()), float(energies.max())
+
+    def _left_after(
+        self, rows: Floats, step: Floats, shape: Floats, cause: innocence.InnocentCause, rarity: float = 0.0
+    ) -> Floats:
+        shape = shape / max(float(np.linalg.norm(shape)), 1e-12)
+        rows = rows - np.outer(rows @ shape, shape)
+        slack = cause.slack(float(step @ shape) ** 2, len(shape))
+        return self._log_ratio(rows / slack) + cause.discount(self._threshold, rarity)
+
+    def _as_tap(self, shift: Floats, frames: int) -> _Tap | None:
+        """A block's step, if it has a regulator's size and has stood since. An island's would wander."""
+        view, track = self._view, self._track
+        block = pattern.best_block(view.baseline, shift, pattern.in_per_unit(view.baseline, shift))
+        length = float(np.linalg.norm(block.level))
+        if block.meters.sum() < 2 or block.fit < 0.5:
+            return None
+        loose = None if len(view.outage_directions) else block.level[None] / length
+        levels = view.levels(track.window.last(READING, LOOKBACK + 1), track.unused, loose)
+        offsets = block.offsets(levels[-frames - 1 :])
+        size = float(offsets[1:].mean() - offsets[0])
+        if not _TAPS_PU[0] < abs(size) < _TAPS_PU[1] or np.ptp(offsets[1:]) > 0.03 * abs(size) + 6 / length:
+            return None
+        rows, shape = view.unexplained(levels), view.clear(block.level)
+        step = view.baseline.step(rows, frames)
+        left = self._left_after(rows, step, shape, innocence.REGULATOR)
+        return _Tap(size * block.level, self._best_match(step, shape[None], frames)[1], innocence.best(left))
+
+    def _left_without(self, meter: int, energy: float, frames: int) -> Floats:
+        """Leaving the meter out also mends the lost readings that were filled in from it."""
+        track, baseline = self._track, self._view.baseline
+        rows = self._view.unexplained(track.levels_without(meter, LOOKBACK + 1))
+        left = self._log_ratio(rows / innocence.METER.slack(energy, baseline.size))
+        readings = track.window.last(READING, frames + 1)[:, meter]
+        readings = readings[~np.isnan(readings)]
+        is_stuck = len(readings) >= 3 and np.ptp(readings) == 0
+        fineness = float(innocence.meter_fineness(baseline)[meter])
+        return left if is_stuck else left + innocence.METER.discount(self._threshold, fineness)
+
+    def _log_ratio(self, rows: Floats) -> Floats:
+        return self._view.prior.log_ratio(self._view.steps(rows, self._track.position.usable))
 
 
-def _best_match(step: Floats, shapes: Floats, view: View, frames: int, barred: Bools) -> tuple[int, float]:
-    seen = shapes * view.baseline.step_gain(frames)
-    energies = (seen @ step) ** 2 / np.maximum((seen * seen).sum(axis=1), 1e-12)
-    energies[barred] = 0
-    return int(energies.argmax()), float(energies.max())
+def stands_still(track: Track) -> bool:
+    """Whether a section has stood still through the last `LOOKBACK` frames. An island that began with a step
+    like a load's, or with none, shows so once the feeder swings."""
+    if track.position.usable <= LOOKBACK:
+        return False
+    deviations = track.deviations(LOOKBACK)
+    moves = (np.diff(deviations, axis=0) ** 2).sum(axis=1)
+    # One step, or one glitch, is no swing.
+    if np.sort(moves)[-4] < 2 * deviations.shape[1] + _ISLAND_ENERGY:
+        return False
+    if (found := track.find_island(deviations, _PLAIN_ISLAND)) is None:
+        return False
+    # A lone meter on either side is for its probation to judge: it may be stuck, or glitching.
+    alive = (np.abs(np.diff(track.window.last(READING, 4), axis=0)) > 0).any(axis=0) & ~track.unused
+    return bool(min((alive & found.meters).sum(), (alive & ~found.meters).sum()) > 1)
+
+
+def _is_return(deviations: Floats, shift: Floats) -> bool:
+    """Whether the step leads back to normal, as the repair of an outage too faint to find does."""
+    along = deviations @ shift
+    return bool(abs(along[0]) > 1.2 * abs(along[1:].mean()))

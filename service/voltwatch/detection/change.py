@@ -45,7 +45,9 @@ class ChangeTest:
         size = increments.shape[1]
         # A sample's noise has energy `size`. Shrinking by noise over signal is what best predicts the next.
         signal = max(float(np.vdot(recent, recent)) / len(recent) - size, 2 * math.sqrt(size))
-        descent = Descent(0.8, _MAX_STEPS, bound, penalty=size / signal, per_sample=True, largest_move=0.5)
+        # While no change is likely, f has next to no weight in Λ, and one step is enough.
+        steps = _MAX_STEPS if self.log_ratio > 0 else 1
+        descent = Descent(0.8, steps, bound, penalty=size / signal, per_sample=True, largest_move=0.5)
         return learner.learn(increments, tuning.rho, descent)
 
     def restart(self) -> None:

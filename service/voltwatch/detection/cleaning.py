@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 
 from voltwatch.detection.baseline import FLOOR_PU, fit_baselines, folds
-from voltwatch.detection.interface import Bools, Floats
+from voltwatch.detection.interface import Bools, Floats, Ints
 
 GROSS_PU = 0.12
 """No supplied meter is this far from the rest of its feeder."""
@@ -59,16 +59,18 @@ def interpolate(deviations: Floats) -> Floats:
     return offsets + feeder
 
 
-def clean(deviations: Floats) -> Floats:
-    """Complete frames of normal operation, oldest first."""
+def clean(deviations: Floats) -> tuple[Floats, Ints]:
+    """Complete frames of normal operation, oldest first, and the rows that they came from."""
     reporting = (~np.isnan(deviations)).sum(axis=1)
-    deviations = deviations[reporting >= max(2, 0.5 * np.median(reporting))]
+    rows = np.flatnonzero(reporting >= max(2, 0.5 * np.median(reporting)))
+    deviations = deviations[rows]
     lost = np.isnan(deviations)
     frames = _refill(interpolate(deviations), lost, rounds=2)
     _undo_meter_changes(frames)
     normal = ~_disturbed(frames)
     # Each round recovers only the share of a meter that it has readings for.
-    return _refill(frames[normal], lost[normal], rounds=2 + int(12 * lost.mean(axis=0).max()))
+    rounds = 2 + int(12 * lost.mean(axis=0).max())
+    return _refill(frames[normal], lost[normal], rounds), rows[normal]
 
 
 def _precision(rows: Floats) -> Floats:

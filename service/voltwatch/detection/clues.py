@@ -11,6 +11,7 @@ from voltwatch.detection import pattern
 from voltwatch.detection.baseline import Baseline
 from voltwatch.detection.geometry import meter_distances
 from voltwatch.detection.interface import Bools, Floats, Ints
+from voltwatch.detection.wiring import Wires
 
 Clues = dict[str, Floats]
 
@@ -23,6 +24,8 @@ class Survey:
         self.distances = meter_distances(baseline)
         self.apart = self.distances + np.diag(np.full(baseline.size, np.inf))
         self.nearest = self.apart.min(axis=1)
+        self.neighbourhoods = np.argsort(self.distances, axis=1)[:, :5]
+        """Each meter, and then the nearest others."""
 
     @cached_property
     def depths(self) -> Floats:
@@ -53,6 +56,11 @@ class Survey:
         """Whether power usually flowed from the one to the other."""
         return np.asarray((self.depths[low] - self.depths[high]) / self.distances[high, low])
 
+    def far_side(self, smaller: Bools) -> Bools:
+        """Of two sides of a cut, the one away from the supply. A small side is a spur, however shallow."""
+        is_nearer = self.depths[smaller].mean() < self.depths[~smaller].mean() and smaller.mean() > 0.15
+        return ~smaller if is_nearer else smaller
+
     def below_top(self, meters: Ints, section: Bools) -> Floats:
         """A section that is cut off begins at its least deep meter."""
         below = np.maximum(self.depths[meters] - self.depths[section].min(), 0)
@@ -66,9 +74,7 @@ def line_clues(survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low:
     blur = np.sqrt(baseline.noise) + 0.01 * extent
     block = pattern.best_block(baseline, shift, shift_pu)
     island = min(max((block.fit - 0.6) / 0.3, 0.0), 1.0)
-    section = block.meters
-    if survey.depths[section].mean() < survey.depths[~section].mean() and section.mean() > 0.15:
-        section = ~section
+    section = survey.far_side(block.meters)
     inwards = section[low].astype(float) - section[high]
     downhill = survey.downhill(high, low)
     return (
@@ -80,23 +86,23 @@ def line_clues(survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low:
             + np.log1p((shift_pu[low] - shift_pu.min()) / blur),
             "downhill": (1 - island) * downhill,
             "into_island": island * inwards * downhill,
+            "one_block": np.full(len(high), block.fit),
             "below_top": island * survey.below_top(np.where(section[low], low, high), section),
         }
     )
 
 
 def second_line_clues(
-    survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints, first: int
+    survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints, first: int, whole: Clues
 ) -> Clues:
-    """The same for one more open branch, given that candidate `first` is open."""
+    """The same for one more open branch, given that candidate `first` is open. `whole` is `line_clues`."""
     baseline, distances = survey.baseline, survey.distances
     ends = [high[first], low[first]]
     shapes = np.vstack([baseline.load_levels[ends], baseline.whitening[ends], baseline.vectors[ends]])
     rest = shift - np.linalg.lstsq(shapes.T, shift)[0] @ shapes
     blur = np.sqrt(baseline.noise) + 0.01 * np.ptp(shift_pu)
-    around = shift_pu[np.argsort(distances, axis=1)[:, :5]]
+    around = shift_pu[survey.neighbourhoods]
     from_first = np.log(np.stack([distances[high, ends[0]], distances[low, ends[1]]]) / distances[high, low])
-    whole = line_clues(survey, shift, shift_pu, high, low)
     loads = baseline.vectors @ rest
     return {
         name: whole[name]
@@ -111,7 +117,7 @@ def second_line_clues(
         + np.log1p((shift_pu - around.min(axis=1))[low] / blur),
         "nearer_end_from_first": from_first.min(axis=0).clip(-2, 3),
         "further_end_from_first": from_first.max(axis=0).clip(-2, 3),
-        "one_block": np.full(len(high), pattern.best_block(baseline, shift, shift_pu).fit),
+        "one_block": whole["one_block"],
     }
 
 
@@ -123,6 +129,17 @@ def boundary_clues(survey: Survey, dark: Bools, supplied: Bools, high: Ints, low
         "below_top": survey.below_top(low, dark),
         "past_nearest_dark": np.log(distance / survey.distances[:, dark].min(axis=1)[high]),
         "past_nearest_supplied": np.log(distance / survey.distances[supplied].min(axis=0)[low]),
+    }
+
+
+def wiring_clues(wires: Wires, clues: Clues, high: Ints, low: Ints) -> Clues:
+    """What a topology adds. Where it joins two meters, the data's own guess at that counts for less."""
+    found = [wires.get(pair) for pair in zip(high.tolist(), low.tolist(), strict=True)]
+    wired = np.array([wire is not None for wire in found], float)
+    return {
+        "wired": wired,
+        "passed_over": np.log1p([wire.passed_over if wire else 0 for wire in found]),
+        **{f"wired_{name}": wired * clues[name] for name in ("distance", "meter_between", "admittance")},
     }
 
 

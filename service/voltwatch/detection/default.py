@@ -1,197 +1,160 @@
 """Voltwatch's own detector: the zones of a feeder, its dark sections, and one finding for each outage."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
 from typing import Self
 
 import numpy as np
 
-from voltwatch.detection import cleaning, zones
-from voltwatch.detection.baseline import fit_baselines
-from voltwatch.detection.calibration import calibrate, follow
-from voltwatch.detection.darkness import DARK_PU, Darkness, DarkSection, still_dark
+from voltwatch.detection import findings, silence
+from voltwatch.detection.darkness import Darkness, DarkSection
+from voltwatch.detection.findings import OpenLine
+from voltwatch.detection.fitting import fit_zones
 from voltwatch.detection.geometry import meter_distances, spanning_pairs
-from voltwatch.detection.interface import *
-from voltwatch.detection.zone import Layout, Zone
-from voltwatch.detection.zone_state import ZoneSaver, load_zone
+from voltwatch.detection.interface import Assessment, Bools, Floats, History, Ints, Network, Tuning
 from voltwatch.detection.packing import pack, unpack
+from voltwatch.detection.wiring import wires
+from voltwatch.detection.zone import Onset, Zone
+from voltwatch.detection.zone_state import ZoneSaver, load_zone, plain_section, read_section
 
-LEAST_ROWS = 96
 _WARM_UP_FRAMES = 32
+_PLACED_FOR_FRAMES = 8
+# A live meter wrongly reads nothing, or sends a last gasp, about once in ten thousand frames.
+_LOG_ODDS_A_DARK_READING = math.log(1e4)
 
 
 class VoltwatchDetector:
-    def __init__(self, usual, zones, tuning):
+    def __init__(self, usual: Floats, zones: list[Zone], tuning: Tuning) -> None:
         self.usual, self.zones, self.tuning = usual, zones, tuning
-        self.darkness = Darkness(np.zeros(len(usual), bool), np.zeros(len(usual), np.int64))
-        self.sections = []
-        self.next_key = 0
-        self.savers = [ZoneSaver(zone, f"zone{n}/") for n, zone in enumerate(zones)]
+        self.darkness = Darkness(np.zeros(len(usual), np.int64), np.zeros(len(usual), bool))
+        self.sections: list[DarkSection] = []
+        self.lines: list[OpenLine] = []
+        self.keys_used = 0
+        self._interval_s = zones[0].layout.interval_s
+        self._savers = [ZoneSaver(zone, f"zone{number}/") for number, zone in enumerate(zones)]
         self._scale = pack({"usual": usual, "zones": len(zones)})
 
     @classmethod
     def fit(cls, history: History, tuning: Tuning) -> Self:
-        usual, deviations = cleaning.screen(history.volts)
-        watched = np.flatnonzero((~np.isnan(deviations)).sum(axis=0) >= LEAST_ROWS)
-        if len(watched) < 2:
-            raise UnusableHistoryError(
-                f"fewer than two meters have {LEAST_ROWS} plausible readings that vary"
-            )
-        deviations = deviations[:, watched]
-        deviations = deviations[(~np.isnan(deviations)).sum(axis=1) >= 2]
-        parts = zones.split(deviations)
-        fitted = []
-        for meters, core in parts:
-            frames = cleaning.clean(deviations[:, meters])
-            baseline, blind = fit_baselines(frames, "carry" in tuning.without)
-            calibration = calibrate(frames, blind, history.interval_s, tuning)
-            drift = follow(baseline, frames[-400:], tuning)[1]
-            fitted.append(
-                Zone(
-                    Layout(watched[meters], core, history.interval_s, len(parts)),
-                    baseline,
-                    calibration,
-                    drift,
-                    tuning,
-                )
-            )
-        detector = cls(np.where(np.isin(np.arange(len(usual)), watched), usual, np.nan), fitted, tuning)
-        for time_s, volts in zip(
-            history.time_s[-_WARM_UP_FRAMES:].tolist(), history.volts[-_WARM_UP_FRAMES:]
-        ):
+        detector = cls(*fit_zones(history, tuning), tuning)
+        recent = slice(-_WARM_UP_FRAMES, None)
+        for time_s, volts in zip(history.time_s[recent].tolist(), history.volts[recent], strict=True):
             detector.update(time_s, volts)
         return detector
 
     @classmethod
-    def load(cls, parts, tuning):
+    def load(cls, parts: Mapping[str, bytes], tuning: Tuning) -> Self:
         scale, now = unpack(parts["scale"]), unpack(parts["feeder"])
-        detector = cls(
-            scale["usual"], [load_zone(parts, f"zone{n}/", tuning) for n in range(scale["zones"])], tuning
-        )
-        detector.darkness = Darkness(now["lone"], now["silent"])
-        detector.sections = [DarkSection(**section) for section in now["sections"]]
-        detector.next_key = now["next_key"]
+        zones = [load_zone(parts, f"zone{number}/", tuning) for number in range(scale["zones"])]
+        detector = cls(scale["usual"], zones, tuning)
+        detector.darkness = Darkness(now["unlit"], now["lone"], now["loss"])
+        detector.sections = [read_section(section) for section in now["sections"]]
+        detector.lines = [OpenLine(**line) for line in now["lines"]]
+        detector.keys_used = now["keys_used"]
         return detector
 
-    def save(self):
-        parts = {
-            "scale": self._scale,
-            "feeder": pack(
-                {
-                    **vars(self.darkness),
-                    "next_key": self.next_key,
-                    "sections": [vars(s) for s in self.sections],
-                }
-            ),
+    def save(self) -> dict[str, bytes]:
+        now = vars(self.darkness) | {
+            "keys_used": self.keys_used,
+            "sections": [plain_section(section) for section in self.sections],
+            "lines": [vars(line) for line in self.lines],
         }
-        for saver in self.savers:
+        parts = {"scale": self._scale, "feeder": pack(now)}
+        for saver in self._savers:
             parts.update(saver.parts())
         return parts
 
-    def use_network(self, network):
-        pass
+    def use_network(self, network: Network | None) -> None:
+        wired = wires(network) if network else {}
+        for zone in self.zones:
+            place = {meter: at for at, meter in enumerate(zone.layout.meters.tolist())}
+            zone.outages.locator.wires = {
+                (place[a], place[b]): wire for (a, b), wire in wired.items() if a in place and b in place
+            }
 
-    def neighbours(self):
-        return np.unique(
-            np.concatenate(
-                [z.layout.meters[spanning_pairs(meter_distances(z.baseline))] for z in self.zones]
-            ),
-            axis=0,
-        )
+    def neighbours(self) -> Ints:
+        pairs = [zone.layout.meters[spanning_pairs(meter_distances(zone.baseline))] for zone in self.zones]
+        return np.unique(np.concatenate(pairs), axis=0)
 
-    def _new_key(self, started_s=0):
-        self.next_key += 1
-        return self.next_key
-
-    def update(self, time_s, volts, gasped=None):
+    def update(self, time_s: int, volts: Floats, gasped: Bools | None = None) -> Assessment:
         deviations = volts / self.usual - 1
-        opened = None
-        known = np.zeros(len(volts), bool)
-        for section in list(self.sections):
-            section.meters = still_dark(section, deviations, gasped)
-            section.age += 1
-            known[section.meters] = True
-            if not section.meters:
-                self.sections.remove(section)
-                for zone in self.zones:
-                    zone.close(section.key)
-        was_lone = self.darkness.lone
-        for meter in np.flatnonzero(self.darkness.newly_dark(deviations, gasped, known)).tolist():
+        self.darkness.count(deviations)
+        dark = self._follow_sections(deviations, gasped)
+        newly_dark = self.darkness.newly_dark(deviations, gasped, dark)
+        dark[newly_dark] = True
+        deviations[dark] = np.nan
+        for zone in self.zones:
+            zone.take(time_s, deviations[zone.layout.meters])
+        self._close_what_is_over()
+        self._gather_dark(time_s, newly_dark)
+        self._test_silence(time_s, dark)
+        self._test_lines(time_s)
+        return self._assessment()
+
+    def _follow_sections(self, deviations: Floats, gasped: Bools | None) -> Bools:
+        dark = np.zeros(len(deviations), bool)
+        for section in self.sections:
+            section.follow(deviations, gasped)
+            dark[section.meters] = True
+        return dark
+
+    def _close_what_is_over(self) -> None:
+        over = [section.key for section in self.sections if not section.meters]
+        over += [line.key for line in self.lines if findings.views(self.zones, line.key)[0][1].is_over]
+        for key in over:
+            self.sections = [section for section in self.sections if section.key != key]
+            self.lines = [line for line in self.lines if line.key != key]
+            for zone in self.zones:
+                zone.close(key)
+
+    def _gather_dark(self, time_s: int, meters: Ints) -> None:
+        for meter in meters.tolist():
             section = self.darkness.owner(meter, self.sections)
             if section is None:
-                age = 1 + int(was_lone[meter])
-                section = opened = DarkSection(
-                    self._new_key(), time_s - (age - 1) * self.zones[0].layout.interval_s, [], 100.0, age
-                )
-                self.sections.append(section)
+                frames = min(int(self.darkness.unlit[meters].min()), 2)
+                log_odds = math.log(self.tuning.rho) + _LOG_ODDS_A_DARK_READING * len(meters) * frames
+                section = self._open_section(time_s, Onset("dark", frames, log_odds))
             section.meters.append(meter)
-            known[meter] = True
-        self.darkness.count_silence(deviations)
-        supplied = deviations >= DARK_PU
-        deviations[known] = np.nan
+
+    def _test_silence(self, time_s: int, dark: Bools) -> None:
+        if (fallen := self.darkness.fell_silent(dark)) is None:
+            return
+        silent, frames, surprise = fallen
+        if silence.is_one_section(self.zones, silent):
+            log_odds = max(silence.log_odds_load_vanished(zone, silent, frames) for zone in self.zones)
+            if log_odds > 0:
+                section = self._open_section(time_s, Onset("dark", frames, log_odds + surprise))
+                section.meters = silent.nonzero()[0].tolist()
+
+    def _test_lines(self, time_s: int) -> None:
+        onsets = [(onset, zone) for zone in self.zones if (onset := zone.look())]
+        if onsets:
+            onset, finder = max(onsets, key=lambda found: found[0].log_ratio)
+            self.lines.append(OpenLine(*self._open(time_s, onset, finder), onset.log_ratio))
+
+    def _open_section(self, time_s: int, onset: Onset) -> DarkSection:
+        self.sections.append(DarkSection(*self._open(time_s, onset, None), onset.frames, onset.log_ratio))
+        return self.sections[-1]
+
+    def _open(self, time_s: int, onset: Onset, finder: Zone | None) -> tuple[int, int]:
+        """Every zone is told, so that none takes the outage's echo for another. Returns its key and start."""
+        self.keys_used += 1
         for zone in self.zones:
-            meters = zone.layout.meters
-            if self.sections:
-                for m in np.flatnonzero(known[meters]).tolist():
-                    zone.forget(m)
-            zone.update(
-                time_s,
-                deviations[meters],
-                self._new_key,
-                None if opened is None else (opened.key, opened.age),
-            )
-        findings = []
+            zone.open(self.keys_used, onset, zone is finder)
+        return self.keys_used, time_s - (onset.frames - 1) * self._interval_s
+
+    def _assessment(self) -> Assessment:
         for section in self.sections:
-            if section.age <= 8:
-                cut = np.isin(np.arange(len(volts)), section.meters)
-                zone, ranking = max(
-                    (
-                        (z, z.locator.rank_boundary(cut[z.layout.meters], supplied[z.layout.meters]))
-                        for z in self.zones
-                    ),
-                    key=lambda e: e[1].clarity,
-                )
-                section.suspects = [list(astuple(_named(zone, astuple(s)))) for s in ranking.suspects]
-            findings.append(
-                Finding(
-                    section.key,
-                    "dark",
-                    section.started_s,
-                    section.log_ratio,
-                    tuple(_suspect(*s) for s in section.suspects),
-                    tuple(sorted(section.meters)),
-                )
-            )
-        for zone in self.zones:
-            for o, _ in zone.outages:
-                if o.cause != "dark":
-                    findings.append(
-                        Finding(
-                            o.key,
-                            o.cause,
-                            o.started_s,
-                            o.log_ratio,
-                            tuple(_named(zone, s) for s in o.suspects),
-                            tuple(zone.layout.meters[o.meters].tolist()),
-                            o.lines,
-                        )
-                    )
+            if section.age <= _PLACED_FOR_FRAMES:
+                section.ranking = findings.place_dark(self.zones, section, self.darkness.unlit < section.age)
+        found = [findings.dark_finding(section) for section in self.sections]
+        found += [findings.line_finding(self.zones, line) for line in self.lines]
         faults = tuple(
-            (int(z.layout.meters[p.meter]), p.fault)
-            for z in self.zones
-            for p in z.probations
-            if p.fault and z.layout.core[p.meter]
+            (int(zone.layout.meters[probation.meter]), probation.fault)
+            for zone in self.zones
+            for probation in zone.meters.probations
+            if probation.fault and zone.layout.core[probation.meter]
         )
-        ratio = max([z.log_ratio for z in self.zones] + [f.log_ratio for f in findings])
-        return Assessment(
-            ratio, self.tuning.log_b, tuple(findings), faults, sum(z.pgd_steps for z in self.zones)
-        )
-
-
-def _suspect(a, b, confidence, buses):
-    return Suspect(a, b, confidence, None if buses is None else tuple(buses))
-
-
-def _named(zone, s):
-    m = zone.layout.meters
-    return _suspect(*(None if x is None else int(m[x]) for x in s[:2]), *s[2:])
+        ratio = max([zone.suspicion.log_ratio for zone in self.zones] + [one.log_ratio for one in found])
+        steps = sum(zone.pgd_steps for zone in self.zones)
+        return Assessment(ratio, self.tuning.log_b, tuple(found), faults, steps)

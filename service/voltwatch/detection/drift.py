@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from voltwatch.detection.baseline import SPANS, Baseline
+from voltwatch.detection.baseline import LOOKBACK, SPANS, Baseline
 from voltwatch.detection.interface import Floats
 
 BLOCK = 8
@@ -33,10 +33,15 @@ class Drift:
         return cls(np.zeros(size), np.ones(shape), np.ones(shape), np.empty((0, size)), np.empty(0))
 
     def damp(self, deviations: Floats) -> Floats:
+        if not len(self.directions):
+            return deviations
         return deviations - (deviations @ self.directions.T * self.damping) @ self.directions
 
+    def steps(self, baseline: Baseline, levels: Floats) -> Floats:
+        return baseline.steps(baseline.without_supply(self.damp(levels - self.mean)))
+
     def absorb(self, baseline: Baseline, levels: Floats, steps: Floats) -> None:
-        """Follow one block of normal frames, given their levels and `Baseline.steps`."""
+        """Follow one block of normal frames, given their levels and `steps`."""
         self.mean = self.mean + (BLOCK / _MEAN_FRAMES) * (levels.mean(axis=0) - self.mean)
         seen = np.minimum(steps * steps, _LARGEST_GROWTH * self.variances[:, None]).mean(axis=1)
         self.variances = self.variances + (BLOCK / _SCALE_FRAMES) * (seen - self.variances)
@@ -47,6 +52,22 @@ class Drift:
     def find_directions(self, levels: Floats) -> None:
         self.directions, excess = strong_directions(levels - self.mean)
         self.damping = 1 - 1 / np.sqrt(excess)
+
+
+def follow(baseline: Baseline, frames: Floats, window: int, adapt: bool) -> tuple[Floats, Drift]:
+    """`Baseline.steps` from frame `LOOKBACK` on, with the drift followed as it is live; and its end."""
+    levels = (frames - baseline.mean) @ baseline.whitening
+    drift, steps = Drift.none(baseline.size), []
+    drift.mean = np.median(levels[: 6 * BLOCK], axis=0)
+    for count, start in enumerate(range(LOOKBACK, len(levels) - BLOCK + 1, BLOCK), 1):
+        end = start + BLOCK
+        block = drift.steps(baseline, levels[start - LOOKBACK : end])
+        steps.append(block * drift.gains[:, None])
+        if adapt:
+            drift.absorb(baseline, levels[start:end], block)
+            if count % BLOCKS_BETWEEN_DIRECTIONS == 0:
+                drift.find_directions(levels[max(0, end - window) : end])
+    return np.concatenate(steps, axis=1), drift
 
 
 def strong_directions(rows: Floats, margin: float = 1.0, most: int = 12) -> tuple[Floats, Floats]:

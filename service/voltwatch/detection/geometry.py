@@ -25,14 +25,3 @@ def spanning_pairs(distances: Floats) -> Ints:
     # SciPy takes a tiny weight for no edge.
     tree = minimum_spanning_tree(distances / distances.min())
     return np.sort(np.column_stack(tree.nonzero()), axis=1).astype(np.int64)
-
-
-def close_pairs(distances: Floats, each: int) -> Ints:
-    """Every meter with its nearest few, and the pairs that join those groups up."""
-    size = len(distances)
-    apart = distances + np.diag(np.full(size, np.inf))
-    nearest = np.argsort(apart, axis=1, kind="stable")[:, : min(each, size - 1)]
-    close = np.zeros((size, size), bool)
-    close[np.arange(size)[:, None], nearest] = True
-    close[tuple(spanning_pairs(distances).T)] = True
-    return np.argwhere(np.triu(close | close.T, 1))

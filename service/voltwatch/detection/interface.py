@@ -16,6 +16,10 @@ Cause = Literal["line", "island", "dark"]
 Fault = Literal["stuck", "rescaled", "glitching", "clock"]
 
 
+INGREDIENTS = frozenset({"learning", "tails", "drift", "habits", "carry", "calibration", "cause", "clues"})
+"""What `Tuning.without` can switch off in the default detector."""
+
+
 class UnusableHistoryError(ValueError):
     """No baseline can be fitted from this history; the message says why."""
 
@@ -64,6 +68,10 @@ class Suspect:
     to_meter: int | None
     confidence: float
     buses: tuple[int, int] | None = None
+
+    @property
+    def meters(self) -> list[int]:
+        return [meter for meter in (self.from_meter, self.to_meter) if meter is not None]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,24 +1,28 @@
 """Ranks the branches that may be open, with the probability of each."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from voltwatch.detection import location_weights as weights
 from voltwatch.detection import pattern
 from voltwatch.detection.baseline import Baseline
-from voltwatch.detection.clues import Clues, Survey, boundary_clues, line_clues, second_line_clues
+from voltwatch.detection.clues import (
+    Clues,
+    Survey,
+    boundary_clues,
+    line_clues,
+    second_line_clues,
+    wiring_clues,
+)
 from voltwatch.detection.interface import Bools, Floats, Ints, Suspect
-from voltwatch.detection.wiring import Wire
+from voltwatch.detection.location_weights import WEIGHTS
+from voltwatch.detection.wiring import Wires
 
 _CANDIDATES = 200
 _LISTED = 5
 _WORTH_LISTING = 0.02
-# Log odds for a pair that the topology joins. It is finite because topologies go stale.
-WIRED_ODDS = 7.0
-_WIRED_SECOND_ODDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,15 @@ class Ranking:
     clarity: float = 0.0
     """Compares zones that see the same outage: the one that holds the open branch has the most."""
 
+    @property
+    def named(self) -> tuple[Suspect, ...]:
+        return self.suspects[: self.lines]
+
 
 class Locator:
     def __init__(self, baseline: Baseline, without: frozenset[str] = frozenset()) -> None:
         self.baseline = baseline
-        self.wires: Mapping[tuple[int, int], Wire] = {}
+        self.wires: Wires = {}
         self._dipole_only = "clues" in without
 
     @cached_property
@@ -40,39 +48,35 @@ class Locator:
         return Survey(self.baseline)
 
     def candidates(self, gaps: Floats) -> tuple[Ints, Ints]:
-        """The pairs that parted most for their distance, and first of all those that the topology joins."""
+        """The pairs that parted most for their distance, with a start for those that the topology joins."""
         merit = np.maximum(gaps, 0) / np.sqrt(self.survey.distances)
         if self.wires:
-            merit[tuple(np.array(list(self.wires)).T)] *= 10
-        best = np.argsort(-merit, axis=None, kind="stable")[:_CANDIDATES]
+            merit[tuple(np.array(list(self.wires)).T)] *= 3
+        best = np.sort(np.argpartition(-merit, min(_CANDIDATES, merit.size - 1), axis=None)[:_CANDIDATES])
         high, low = np.divmod(best[merit.ravel()[best] > 0], len(gaps))
         return high, low
 
-    def rank(self, shift: Floats, already_open: Collection[set[int | None]] = ()) -> Ranking:
+    def rank(self, shift: Floats, already_open: Collection[list[int]] = ()) -> Ranking:
         shift_pu = pattern.in_per_unit(self.baseline, shift)
         gaps = shift_pu[:, None] - shift_pu
-        for pair in already_open:
-            if len(ends := [meter for meter in pair if meter is not None]) == 2:
-                gaps[ends, ends[::-1]] = 0
+        for ends in already_open:
+            gaps[ends, ends[::-1]] = 0
         high, low = self.candidates(gaps)
         if not len(high):
             return Ranking()
         clues = line_clues(self.survey, shift, shift_pu, high, low)
-        wired = self._wired(high, low)
-        scores = 20 * clues["as_loads"] if self._dipole_only else _weigh(clues, weights.LINE)
-        alone = _softmax(scores + WIRED_ODDS * wired)
+        scores = self._weigh("line", clues, high, low)
+        alone = _softmax(20 * clues["as_loads"] if self._dipole_only else scores)
         first = int(alone.argmax())
 
-        scores = _weigh(
-            second_line_clues(self.survey, shift, shift_pu, high, low, first), weights.SECOND_LINE
-        )
-        if self.wires:
-            scores += _WIRED_SECOND_ODDS - WIRED_ODDS * (1 - wired)
+        second = second_line_clues(self.survey, shift, shift_pu, high, low, first, clues)
+        scores = self._weigh("second_line", second, high, low)
         scores[first] = -np.inf
         also = _softmax(np.append(scores, 0.0))[:-1]
         chances = np.minimum(alone + also - alone * also, alone[first])
         order = [first, *(int(at) for at in np.argsort(-chances, kind="stable") if at != first)]
-        clarity = float(np.linalg.norm(shift) * clues["dipole"][first])
+        # Voltages part most at the open branch itself. Elsewhere they only tilt, across many meters.
+        clarity = float(gaps[high[first], low[first]] * np.exp(-max(clues["meter_between"][first], 0)))
         return Ranking(self._suspects(high, low, chances, order), 2 if also.sum() > 0.5 else 1, clarity)
 
     def rank_boundary(self, dark: Bools, supplied: Bools) -> Ranking:
@@ -84,14 +88,16 @@ class Locator:
             return Ranking((Suspect(None, int(top), 0.5),), clarity=1e-9)
         high, low = self.candidates((supplied[:, None] & dark).astype(float))
         clues = boundary_clues(self.survey, dark, supplied, high, low)
-        wired = self._wired(high, low)
-        chances = _softmax(_weigh(clues, weights.BOUNDARY) + WIRED_ODDS * wired)
+        scores = self._weigh("boundary", clues, high, low)
+        chances = _softmax(scores)
         order = np.argsort(-chances, kind="stable").tolist()
-        clarity = float(np.exp(clues["admittance"][order[0]] + WIRED_ODDS * wired[order[0]]))
+        clarity = float(np.exp(scores[order[0]] / 10))
         return Ranking(self._suspects(high, low, chances, order), clarity=clarity)
 
-    def _wired(self, high: Ints, low: Ints) -> Floats:
-        return np.array([pair in self.wires for pair in zip(high.tolist(), low.tolist(), strict=True)], float)
+    def _weigh(self, question: str, clues: Clues, high: Ints, low: Ints) -> Floats:
+        if self.wires:
+            question, clues = f"wired_{question}", clues | wiring_clues(self.wires, clues, high, low)
+        return np.asarray(sum(weight * clues[name] for name, weight in WEIGHTS[question].items()))
 
     def _suspects(self, high: Ints, low: Ints, chances: Floats, order: list[int]) -> tuple[Suspect, ...]:
         suspects = []
@@ -103,10 +109,6 @@ class Locator:
             wire = self.wires.get((upper, lower))
             suspects.append(Suspect(upper, lower, float(chances[at]), wire.buses if wire else None))
         return tuple(suspects)
-
-
-def _weigh(clues: Clues, table: Mapping[str, float]) -> Floats:
-    return np.asarray(np.sum([weight * clues[name] for name, weight in table.items()], axis=0))
 
 
 def _softmax(scores: Floats) -> Floats:

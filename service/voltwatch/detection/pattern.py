@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from voltwatch.detection.baseline import Baseline
-from voltwatch.detection.interface import Bools, Floats
+from voltwatch.detection.interface import Bools, Floats, Ints
 
 _AFFECTED_SHARE = 0.3
-# Regulators move in steps of 0.625% or more.
-SMALLEST_TAP_PU = 0.0045
 
 
 @dataclass(frozen=True)
@@ -24,33 +22,34 @@ class Block:
         return deviations @ self.level / float(self.level @ self.level)
 
 
+def is_flat(block: Block, shift_pu: Floats) -> bool:
+    """Whether the shift is one step and no ramp. Voltages along an open loop fall away gradually."""
+    inside = block.meters
+    rough = np.where(inside, shift_pu - shift_pu[inside].mean(), shift_pu - shift_pu[~inside].mean())
+    return bool(rough @ rough < 0.1 * len(shift_pu) * shift_pu.var())
+
+
 def affected(shift_pu: Floats) -> Bools:
     apart = np.abs(shift_pu - np.median(shift_pu))
     return np.asarray(apart >= _AFFECTED_SHARE * apart.max())
 
 
 def best_block(baseline: Baseline, shift: Floats, shift_pu: Floats) -> Block:
-    """Cut the meters in two by their shift, where that best accounts for it. The block is the smaller part."""
-    order = np.argsort(shift_pu)
+    """Cut the meters in two by their shift. The block is the smaller part."""
+    return best_cut(baseline, shift[None], np.argsort(shift_pu))
+
+
+def best_cut(baseline: Baseline, deviations: Floats, order: Ints) -> Block:
+    """Cut this order of the meters where an offset, free in each row, best accounts for the rows."""
     levels = baseline.whitening[order].cumsum(axis=0)[:-1]
-    energies = (levels @ shift) ** 2 / (levels * levels).sum(axis=1)
+    energies = ((levels @ deviations.T) ** 2).sum(axis=1) / (levels * levels).sum(axis=1)
     cut = int(energies.argmax())
-    meters = np.isin(np.arange(baseline.size), order[: cut + 1])
+    meters = np.zeros(baseline.size, bool)
+    meters[order[: cut + 1]] = True
     if 2 * meters.sum() > baseline.size:
         meters = ~meters
-    total = max(float(shift @ shift) - baseline.size, float(energies[cut]), 1e-12)
+    total = max(float(np.vdot(deviations, deviations)) - deviations.size, float(energies[cut]), 1e-12)
     return Block(meters, float(energies[cut]) / total, baseline.whitening[meters].sum(axis=0))
-
-
-def held_side(block: Block, voltages: Floats, offsets: Floats) -> Bools | None:
-    """The side of the block whose voltage stood still while the offset between the sides moved, if either did.
-
-    That is an island. Behind a regulator, or on an open loop, both sides go on following the supply.
-    """
-    sides = [block.meters, ~block.meters]
-    swings = [float(voltages[:, side].mean(axis=1).std()) for side in sides]
-    stiller = int(np.argmin(swings))
-    return sides[stiller] if swings[stiller] < 0.4 * min(swings[1 - stiller], float(offsets.std())) else None
 
 
 def in_per_unit(baseline: Baseline, shift: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from voltwatch.detection.interface import Fault, Floats
+from voltwatch.detection.interface import Bools, Fault, Floats
 
 Outcome = Literal["watching", "well", "island"]
 
@@ -15,6 +15,7 @@ _PLAIN_RESCALE_PU = 0.01
 _SMALLEST_RESCALE_PU = 0.001
 _STUCK_READINGS = 12
 _WELL_READINGS = 12
+_STEADY_READINGS = 40
 _LONGEST_LAG = 8
 
 
@@ -26,6 +27,10 @@ class Probation:
     """What the other meters say that it should have read."""
     age: int
     """How many of the readings came after it parted."""
+    log_ratio: float = 0.0
+    """log Λ when it parted."""
+    like_load: bool = False
+    """At the end of a long service line, a customer's own load is hard to tell from the meter's error."""
     set_aside: bool = False
     fault: Fault | None = None
     gain: float = 1.0
@@ -37,14 +42,14 @@ class Probation:
         self.age += 1
 
     def judge(self, spread: float, undisturbed: bool) -> Outcome:
-        """`spread` is the usual error of `expected`. During an outage it is too rough to convict a meter on."""
+        """`spread` is the usual error of `expected`. During an outage it is too rough to convict on."""
         errors = (self.readings - self.expected)[-self.age :]
         normal = np.abs(errors) < 3.5 * spread
         if self.fault is not None:
             return self._recovery(errors, normal, spread, undisturbed)
         if np.abs(errors).max() > _GLITCH_PU and abs(errors[-1]) < 0.1 * np.abs(errors).max():
             self.fault = "glitching"
-        elif self._is_stuck(spread):
+        elif self.is_stuck(spread):
             self.fault = "stuck"
         elif not normal[-1] and holds_its_own(self.readings, self.expected, self.age, spread):
             return "island"
@@ -57,42 +62,48 @@ class Probation:
         self.set_aside |= self.fault is not None
         return "watching"
 
-    def _recovery(self, errors: Floats, normal: Floats, spread: float, undisturbed: bool) -> Outcome:
+    def _recovery(self, errors: Floats, normal: Bools, spread: float, undisturbed: bool) -> Outcome:
         recent = errors[-_WELL_READINGS:]
         if len(recent) < _WELL_READINGS or np.ptp(self.readings[-_WELL_READINGS // 2 :]) == 0:
             return "watching"
         if self.fault == "glitching" and (self.age < _KEPT or np.abs(errors).max() > _GLITCH_PU):
             settled = False
         else:
-            settled = normal[-_WELL_READINGS:].mean() > 0.8 and abs(np.median(recent)) < 2 * spread
+            settled = bool(normal[-_WELL_READINGS:].mean() > 0.8 and abs(np.median(recent)) < 2 * spread)
         if not settled and undisturbed and self._is_rescaled(errors, spread):
             self._correct_gain(_WELL_READINGS)
         return "well" if settled else "watching"
 
-    def _is_stuck(self, spread: float) -> bool:
+    def is_stuck(self, spread: float) -> bool:
         readings, expected = self.readings[-_STUCK_READINGS:], self.expected[-_STUCK_READINGS:]
-        return len(readings) == _STUCK_READINGS and np.ptp(readings) == 0 and np.ptp(expected) > 6 * spread
+        return len(readings) == _STUCK_READINGS and bool(
+            np.ptp(readings) == 0 and np.ptp(expected) > 6 * spread
+        )
 
     def _lasting_fault(self, errors: Floats, spread: float) -> Fault | None:
         if self._is_rescaled(errors, spread):
             self._correct_gain(min(self.age, 24))
             return "rescaled"
-        if self.age >= 16:
-            size = float(np.sqrt(np.mean(errors**2)))
-            lagged = size > 2 * spread and _lagged_error(self.readings, self.expected, self.age) < 0.5 * size
-            # A load pulls one way. Errors of both signs, far beyond the noise, come from another hour.
-            astray = self.age >= 32 and min(np.quantile(errors, 0.8), -np.quantile(errors, 0.2)) > 4 * spread
-            if lagged or astray:
-                return "clock"
-        return None
+        return "clock" if self.age >= 16 and self._is_out_of_time(errors, spread) else None
+
+    def _is_out_of_time(self, errors: Floats, spread: float) -> bool:
+        size = float(np.sqrt(np.mean(errors**2)))
+        if size > 2 * spread and _lagged_error(self.readings, self.expected, self.age) < 0.4 * size:
+            return True
+        # A load pulls one way. Errors of both signs, as large as the feeder's swings, come from another hour.
+        both_ways = min(np.quantile(errors, 0.8), -np.quantile(errors, 0.2))
+        return self.age >= 32 and bool(both_ways > max(4 * spread, 0.3 * self.expected.std()))
 
     def _is_rescaled(self, errors: Floats, spread: float) -> bool:
         # A small offset must outlast any appliance.
-        needed = 6 if abs(errors[-1]) > max(_PLAIN_RESCALE_PU, 20 * spread) else 24
+        needed = _STEADY_READINGS
+        if abs(errors[-1]) > max(_GLITCH_PU if self.like_load else _PLAIN_RESCALE_PU, 20 * spread):
+            needed = 6
         recent = errors[-needed:]
         offset = abs(float(np.median(recent)))
+        least = 6 if self.like_load else 2
         steady = float(recent.std()) < max(1.8 * spread, 0.1 * offset)
-        return len(recent) == needed and steady and offset > max(2 * spread, _SMALLEST_RESCALE_PU)
+        return len(recent) == needed and steady and offset > max(least * spread, _SMALLEST_RESCALE_PU)
 
     def _correct_gain(self, readings: int) -> None:
         self.gain = float(np.median((1 + self.expected[-readings:]) / (1 + self.readings[-readings:])))
@@ -101,7 +112,7 @@ class Probation:
 
 def holds_its_own(readings: Floats, expected: Floats, age: int, spread: float) -> bool:
     """Whether a source holds this voltage: alive, but deaf to the swings that the feeder goes through."""
-    if age < 2 or np.ptp(readings[-age:]) == 0 or np.abs(readings - expected)[-1] > 4 * _GLITCH_PU:
+    if age < 2 or readings[-1] == readings[-2] or np.abs(readings - expected)[-1] > 4 * _GLITCH_PU:
         return False
     # With the reading before, if the source took over at that voltage; else it needs one more.
     for frames in (min(age + 1, len(readings)), age):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from voltwatch.detection.interface import Floats
+from voltwatch.detection.interface import Floats, Ints
 from voltwatch.detection.packing import pack, unpack
 
 READING, LEVEL, INCREMENT = range(3)
@@ -22,6 +22,7 @@ class Window:
         self._slots = np.zeros((3, length, size))
         self._slots[READING] = np.nan
         self._normal = np.zeros(length, bool)
+        self._ring = np.arange(2 * length) % length
         self._changed: set[int] = set()
 
     def append(self, readings: Floats, level: Floats) -> None:
@@ -33,25 +34,29 @@ class Window:
 
     def last(self, kind: int, frames: int, skip: int = 0) -> Floats:
         """Oldest first, ending `skip` frames ago."""
-        return self._slots[kind].take(self._positions(frames, skip), axis=0)
+        rows: Floats = self._slots[kind].take(self._positions(frames, skip), axis=0)
+        return rows
 
-    def rewrite(self, kind: int, rows: Floats) -> None:
-        """Replace the newest rows."""
+    def set_increment(self, increment: Floats) -> None:
+        self._slots[INCREMENT, (self.count - 1) % self.length] = increment
+
+    def relevel(self, rows: Floats) -> None:
+        """Replace the newest levels."""
         positions = self._positions(len(rows))
-        self._slots[kind, positions] = rows
+        self._slots[LEVEL, positions] = rows
         self._changed.update(positions.tolist())
 
     def mark_abnormal(self, frames: int) -> None:
         positions = self._positions(frames)
+        self._changed.update(positions[self._normal[positions]].tolist())
         self._normal[positions] = False
-        self._changed.update(positions.tolist())
 
     def is_normal(self, frames: int, skip: int) -> bool:
         return bool(self._normal[self._positions(frames, skip)].all())
 
     def normal_levels(self, skip: int) -> Floats:
         positions = self._positions(self.length - skip, skip)
-        return self._slots[LEVEL].take(positions[self._normal[positions]], axis=0)
+        return np.asarray(self._slots[LEVEL, positions[self._normal[positions]]])
 
     def changes(self) -> Iterator[tuple[int, bytes]]:
         """The slots that changed since the last call."""
@@ -64,6 +69,6 @@ class Window:
         self._slots[:, slot], self._normal[slot] = stored["frame"], stored["normal"]
         self._changed.add(slot)
 
-    def _positions(self, frames: int, skip: int = 0) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
-        end = self.count - skip
-        return np.arange(end - frames, end) % self.length
+    def _positions(self, frames: int, skip: int = 0) -> Ints:
+        end = (self.count - skip) % self.length + self.length
+        return self._ring[end - min(frames, self.length) : end]

@@ -6,52 +6,54 @@ from itertools import product
 
 from voltwatch.detection.interface import Network
 
-_MOST_TIES = 6
+_NEAREST = 3
 
 
 @dataclass(frozen=True, slots=True)
 class Wire:
     buses: tuple[int, int]
     """In the order of the meters that name it."""
-    hops: int
-    """From its ends to those meters."""
+    passed_over: int
+    """How many meters are nearer to its ends than those two."""
 
 
-def wires(network: Network) -> dict[tuple[int, int], Wire]:
-    """For each pair of meters with only unmetered buses between them, in both orders, the branch that parts
-    them. Voltages cannot tell apart the branches of such a run, so the middle one stands for it."""
+Wires = dict[tuple[int, int], Wire]
+
+
+def wires(network: Network) -> Wires:
+    """For pairs of meters with only unmetered buses between them, in both orders, the branch that parts them.
+    Voltages cannot tell apart the branches of such a run, so the middle one stands for it."""
     linked: dict[int, set[int]] = defaultdict(set)
     for one, other in network.branches.tolist():
         linked[one].add(other)
         linked[other].add(one)
-    found: dict[tuple[int, int], tuple[int, Wire]] = {}
+    found: dict[tuple[int, int], tuple[tuple[int, int], Wire]] = {}
     phases = network.phase.tolist()
-    for phase in set(phases) - {-1} or {-1}:
+    for phase in sorted(set(phases) - {-1}) or [-1]:
         metered: dict[int, list[int]] = defaultdict(list)
         for meter, bus in enumerate(network.bus.tolist()):
             if phases[meter] in (phase, -1):
                 metered[bus].append(meter)
         for one, other in network.branches.tolist():
-            (near, near_hops), (far, far_hops) = (
-                _nearest(one, other, linked, metered),
-                _nearest(other, one, linked, metered),
-            )
-            off_centre = max(near_hops, far_hops)
-            for a, b in product(near, far):
-                if a != b and ((a, b) not in found or off_centre < found[a, b][0]):
-                    found[a, b] = off_centre, Wire((one, other), near_hops + far_hops)
-                    found[b, a] = off_centre, Wire((other, one), near_hops + far_hops)
+            sides = _nearest(one, other, linked, metered), _nearest(other, one, linked, metered)
+            for (a, a_hops, a_rank), (b, b_hops, b_rank) in product(*sides):
+                fit = a_rank + b_rank, max(a_hops, b_hops)
+                if a != b and ((a, b) not in found or fit < found[a, b][0]):
+                    found[a, b] = fit, Wire((one, other), a_rank + b_rank)
+                    found[b, a] = fit, Wire((other, one), a_rank + b_rank)
     return {pair: wire for pair, (_, wire) in found.items()}
 
 
 def _nearest(
     start: int, across: int, linked: dict[int, set[int]], metered: dict[int, list[int]]
-) -> tuple[list[int], int]:
+) -> list[tuple[int, int, int]]:
+    """The first meters that are met going away from a branch: each with its hops, and how many are nearer."""
+    found: list[tuple[int, int, int]] = []
     ring, seen, hops = {start}, {start, across}, 0
-    while ring:
-        if meters := sorted(meter for bus in ring for meter in metered.get(bus, ())):
-            return meters[:_MOST_TIES], hops
-        ring = {beyond for bus in ring for beyond in linked[bus]} - seen
+    while ring and len(found) < _NEAREST:
+        meters = sorted(meter for bus in ring for meter in metered.get(bus, ()))
+        found += [(meter, hops, len(found)) for meter in meters[: 2 * _NEAREST]]
+        ring = {beyond for bus in ring if bus not in metered for beyond in linked[bus]} - seen
         seen |= ring
         hops += 1
-    return [], hops
+    return found

@@ -1,32 +1,34 @@
-"""Watches one zone: the whole path of a frame, from readings to open outages."""
+"""Watches one zone: the path of a frame, from readings to the onset of an outage."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from voltwatch.detection import pattern
 from voltwatch.detection.baseline import LOOKBACK, Baseline
 from voltwatch.detection.calibration import Calibration
-from voltwatch.detection.cause import Change, explain
+from voltwatch.detection.cause import Change, Step, stands_still
 from voltwatch.detection.change import ChangeTest
-from voltwatch.detection.cleaning import GROSS_PU
-from voltwatch.detection.disturbance import STUDY_FRAMES, Disturbance
-from voltwatch.detection.drift import BLOCK, BLOCKS_BETWEEN_DIRECTIONS, Drift, strong_directions
+from voltwatch.detection.drift import Drift
 from voltwatch.detection.evidence import WidePrior
+from voltwatch.detection.habits import Habits
 from voltwatch.detection.interface import Bools, Cause, Floats, Ints, Tuning
 from voltwatch.detection.learner import Learner
-from voltwatch.detection.location import Locator
+from voltwatch.detection.meter_watch import MeterWatch
+from voltwatch.detection.outages import SETTLING_FRAMES, STUDY_FRAMES, OpenOutages
 from voltwatch.detection.pgd import mean_bound
 from voltwatch.detection.probation import Probation
+from voltwatch.detection.track import Track
 from voltwatch.detection.view import View
-from voltwatch.detection.window import INCREMENT, LEVEL, READING, Window
+from voltwatch.detection.window import INCREMENT, LEVEL
 
-_LEAST_REPORTING = 0.25
-_DRIFT_LAG = 10
-SETTLING_FRAMES = 3
-_OUTAGE_MEMORY = 32
-_HELD_STEP_FRAMES = 6
+_INNOCENT_FRAMES = 6
+# The threshold was calibrated with no line open. A second outage must clear it by this much, and by more
+# while the first one's shape is still being learned.
+_SECOND_MARGIN, _YOUNG_MARGIN = 4.0, 25.0
+_PLAIN_ENERGY = 1000.0
+# Once a change is excused, Λ is held just above B, so that it soon falls when the change is over.
+_EXCUSED_HEADROOM = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,323 +39,176 @@ class Layout:
     zones: int
 
 
+@dataclass(frozen=True)
+class Onset:
+    cause: Cause
+    frames: int
+    log_ratio: float
+
+
 @dataclass
-class Progress:
-    gains: Floats
-    time_s: int = 0
-    usable: int = 0
-    """How many of the newest frames follow one another, with no gap and no repair between them."""
+class Suspicion:
+    log_ratio: float = 0.0
+    """log Λ, less whatever an innocent cause accounts for."""
     innocent: int = 0
     """For how many frames in a row a load or a regulator has explained the change."""
     residue: float = 0.0
     """The most energy that the open outages have lately left unexplained."""
     doubted: int = 0
+    """For how many frames in a row there has been far more than that."""
 
 
 class Zone:
     def __init__(
-        self, layout: Layout, baseline: Baseline, calibration: Calibration, drift: Drift, tuning: Tuning
+        self,
+        layout: Layout,
+        baseline: Baseline,
+        calibration: Calibration,
+        drift: Drift,
+        habits: Habits,
+        tuning: Tuning,
     ) -> None:
-        size = baseline.size
         self.layout, self.baseline, self.calibration, self.tuning = layout, baseline, calibration, tuning
-        self.view = View(baseline, WidePrior(baseline, tuning.without), drift, np.empty((0, size)))
-        self.locator = Locator(baseline, tuning.without)
-        self.window = Window(tuning.window, size)
-        self.test, self.learner = ChangeTest(), Learner.untaught(size)
-        self.progress = Progress(np.ones(size))
-        self.probations: list[Probation] = []
-        self.outages: list[tuple[Disturbance, Learner]] = []
-        self.log_ratio, self.pgd_steps = self.test.log_ratio, 0
+        view = View(
+            baseline, WidePrior(baseline, tuning.without), drift, np.empty((0, baseline.size)), drift.gains
+        )
+        self.track = Track(view, habits, tuning.window, layout.interval_s)
+        self.meters, self.outages = MeterWatch(self.track), OpenOutages(self.track, tuning)
+        self.test, self.learner = ChangeTest(), Learner.untaught(baseline.size)
+        self.suspicion = Suspicion(self.test.log_ratio)
+        self.has_frame = False
+        self._log_b = tuning.log_b
         self._bound = mean_bound(baseline.colouring @ baseline.vectors.T)
-        self._level_bound = mean_bound(baseline.colouring)
-        self._spreads = 1 / np.linalg.norm(baseline.whitening, axis=1)
         self.threshold = calibration.threshold(tuning.false_alarms_per_year / layout.zones)
         if "calibration" in tuning.without:
             self.threshold = tuning.log_b
-        self._unused = np.zeros(size, bool)
+        self._test_steps = 0
 
-    def update(self, time_s: int, readings: Floats, new_key: Callable[[int], int], dark=None) -> None:
-        self.pgd_steps = 0
-        if not self._take(time_s, readings):
-            return
-        self._follow_outages()
-        if dark:
-            self.open(dark[0], "dark", dark[1], 0.0)
-        self._follow_meters(new_key)
-        self._test(new_key)
-        self._follow_drift()
+    @property
+    def pgd_steps(self) -> int:
+        return self._test_steps + self.outages.pgd_steps
 
-    def _take(self, time_s: int, readings: Floats) -> bool:
-        progress = self.progress
-        readings = (readings + 1) * progress.gains - 1
-        present = readings[~np.isnan(readings)]
-        if len(present) < max(2, _LEAST_REPORTING * len(readings)):
-            return False
-        self._refresh_unused()
-        gross = np.empty(0, np.int64)
-        if present.max() - present.min() > GROSS_PU:
-            gross = np.flatnonzero((np.abs(readings - np.median(present)) > GROSS_PU) & ~self._unused)
-            if len(gross) > max(2, len(present) // 20):
-                readings, gross = readings.clip(-1, 1), gross[:0]
-            self._unused[gross] = True
-        in_step = time_s - progress.time_s <= 2 * self.layout.interval_s
-        progress.time_s, progress.usable = time_s, min(progress.usable * in_step + 1, self.window.length)
-        level = self.view.level(readings, self._unused)
-        self.window.append(readings, level)
-        for meter in gross.tolist():
-            self.forget(meter)
-            self.probations.append(Probation(meter, np.empty(0), np.empty(0), 0, set_aside=True))
-        return True
+    def take(self, time_s: int, deviations: Floats) -> None:
+        """Add a frame to the window, and weigh the open outages against it."""
+        self._test_steps = self.outages.pgd_steps = 0
+        wild = self.track.take(time_s, deviations)
+        self.has_frame = wild is not None
+        for meter in wild or ():
+            self.meters.set_aside(meter)
+        if self.has_frame and self.outages.open:
+            self.outages.weigh()
 
-    def forget(self, meter: int) -> None:
-        self.probations = [p for p in self.probations if p.meter != meter or p.fault]
-
-    def _refresh_unused(self) -> None:
-        self._unused[:] = False
-        for probation in self.probations:
-            self._unused[probation.meter] |= probation.set_aside
-
-    def _relevel(self) -> None:
-        self._refresh_unused()
-        readings = self.window.last(READING, min(_DRIFT_LAG + BLOCK, self.window.count))
-        self.window.rewrite(LEVEL, self.view.levels(readings, self._unused))
-
-    def _expected(self, meter: int, frames: int) -> Floats:
-        if self._unused[meter]:
-            levels = self.window.last(LEVEL, frames)
+    def look(self) -> Onset | None:
+        """Test the frame just taken for a new outage."""
+        if not self.has_frame:
+            return None
+        islands = [self._try(probation) for probation in self.meters.heard()]
+        self.meters.find_stuck()
+        excess = self._advance()
+        onset = next(filter(None, islands), None)
+        if onset is None and self.test.log_ratio >= self._log_b:
+            onset = self._examine(excess)
         else:
-            others = self._unused | (np.arange(self.baseline.size) == meter)
-            levels = self.view.levels(self.window.last(READING, frames), others)
-        return np.asarray(levels @ self.baseline.colouring[meter] + self.baseline.mean[meter])
+            self.suspicion.innocent = self.suspicion.doubted = 0
+        if not self.suspicion.doubted:
+            self.suspicion.residue = max(0.9 * self.suspicion.residue, excess)
+        if onset is None and self.outages.open:
+            self.outages.learn(undoubted=not self.suspicion.doubted)
+        elif onset is None and "drift" not in self.tuning.without:
+            self.track.follow_drift()
+        return onset
 
-    def _follow_meters(self, new_key: Callable[[int], int]) -> None:
-        for probation in list(self.probations):
-            meter = probation.meter
-            reading = float(self.window.last(READING, 1)[0, meter])
-            if np.isnan(reading) or probation not in self.probations:
-                continue
-            probation.add(reading, float(self._expected(meter, 1)[0]))
-            self._judge(probation, new_key)
-
-    def _judge(self, probation: Probation, new_key: Callable[[int], int]) -> None:
-        meter, was_aside = probation.meter, probation.set_aside
-        spread = self._spreads[meter] / self.view.drift.gains[0, meter]
-        outcome = probation.judge(spread, undisturbed=not self.outages)
-        self.progress.gains[meter] *= probation.gain
-        probation.gain = 1.0
-        probation.set_aside |= probation.age >= LOOKBACK
-        if outcome != "watching":
-            self.probations.remove(probation)
-        if outcome == "island" and self.log_ratio >= self.tuning.log_b - 1e9:
-            self._open(
-                "island",
-                min(probation.age, STUDY_FRAMES),
-                max(self.test.log_ratio, self.tuning.log_b),
-                new_key,
-            )
-        elif probation.set_aside and not was_aside and outcome == "watching":
-            self._relevel()
-            self.test.restart()
-
-    def _test(self, new_key: Callable[[int], int]) -> None:
-        view, test, tuning, progress = self.view, self.test, self.tuning, self.progress
-        rows = view.unexplained(self.window.last(LEVEL, 2))
-        increment = view.increment(rows[0 if progress.usable > 1 else 1], rows[1])
-        self.window.rewrite(INCREMENT, increment[None])
-        if any(outage.age <= SETTLING_FRAMES for outage, _ in self.outages):
-            test.restart()
-            progress.residue = 0.0
-            return
-        test.score(increment, float(view.prior.log_ratio(increment)), self.learner, tuning)
-        self.pgd_steps += test.learn(self.window.last(INCREMENT, test.run), self.learner, self._bound, tuning)
-        self.log_ratio = test.log_ratio
-        excess = float(rows[1] @ rows[1]) - len(increment)
-        if test.log_ratio < tuning.log_b:
-            progress.innocent = progress.doubted = 0
-            progress.residue = max(0.9 * progress.residue, excess)
-            return
-        change = explain(view, self.window, self._unused, progress.usable)
-        margin = change.evidence - self.threshold
-        if "cause" in tuning.without:
-            margin = test.log_ratio - self.threshold
-        if margin >= 0 and self.outages and not self._is_new(change, excess):
-            margin = -1.0
-        held = margin >= 0 and self._may_be_regulator(change)
-        self.log_ratio = min(test.log_ratio, tuning.log_b + (-1.0 if held else margin))
-        if self.log_ratio >= tuning.log_b:
-            self._open("line", change.frames, test.log_ratio, new_key)
-            return
-        test.log_ratio = min(test.log_ratio, tuning.log_b + 4)
-        if not progress.doubted:
-            progress.residue = max(0.9 * progress.residue, excess)
-        self._excuse(change, held, new_key)
-
-    def _is_new(self, change: Change, excess: float) -> bool:
-        progress = self.progress
-        largest = max(max(outage.typical, outage.last) for outage, _ in self.outages)
-        stands_out = excess > max(4 * progress.residue, (0.1 * largest) ** 2)
-        progress.doubted = progress.doubted + 1 if stands_out else 0
-        if progress.doubted < 2:
-            return False
-        rows = self.view.unexplained(self.window.last(LEVEL, change.frames))
-        ranking = self.locator.rank(rows.sum(axis=0) / np.sqrt(len(rows)))
-        known = {m for outage, _ in self.outages for suspect in outage.suspects[:2] for m in suspect[:2]}
-        top = ranking.suspects[0]
-        return not {top.from_meter, top.to_meter} & known
-
-    def _may_be_regulator(self, change: Change) -> bool:
-        levels = self.window.last(LEVEL, change.frames + 1)
-        rows = self.view.unexplained(levels)
-        shift = (
-            self.baseline.step(rows, change.frames)
-            / self.baseline.step_gain(change.frames)
-            * np.sqrt(change.frames)
-        )
-        block = pattern.best_block(self.baseline, shift, pattern.in_per_unit(self.baseline, shift))
-        offsets = block.offsets(levels - self.view.drift.mean)
-        size = abs(float(offsets[1:].mean() - offsets[0]))
-        steady = float(np.ptp(offsets[1:])) < 0.1 * size + 4 / float(np.linalg.norm(block.level))
-        return (
-            block.fit > 0.9
-            and block.meters.sum() > 1
-            and size > pattern.SMALLEST_TAP_PU
-            and steady
-            and pattern.held_side(block, self.view.voltages(levels), offsets) is None
-        )
-
-    def _excuse(self, change: Change, held: bool, new_key: Callable[[int], int]) -> None:
-        progress, meter = self.progress, change.odd_meter
-        if meter is not None and not held and all(p.meter != meter for p in self.probations):
-            frames = min(self.progress.usable, change.frames + LOOKBACK)
-            readings = self.window.last(READING, frames)[:, meter]
-            seen = ~np.isnan(readings)
-            if age := int(seen[-change.frames :].sum()):
-                probation = Probation(meter, readings[seen], self._expected(meter, frames)[seen], age)
-                self.probations.append(probation)
-                self._judge(probation, new_key)
-        progress.innocent = progress.innocent + 1 if held or change.is_load else 0
-        if progress.innocent >= _HELD_STEP_FRAMES and not self.outages:
-            self._accept(progress.innocent, held)
-
-    def _accept(self, frames: int, lasting: bool) -> None:
-        drift = self.view.drift
-        if lasting:
-            drift.mean = self.window.last(LEVEL, frames).mean(axis=0) * 1.0
-            self.window.mark_abnormal(self.window.length)
-            self.progress.usable = frames
-        else:
-            drift.find_directions(self.window.normal_levels(0))
-        self.progress.innocent = 0
-        self.test.restart()
-
-    def _open(self, cause: Cause, frames: int, log_ratio: float, new_key: Callable[[int], int]) -> None:
-        started_s = self.progress.time_s - (frames - 1) * self.layout.interval_s
-        self.open(new_key(started_s), cause, frames, log_ratio)
-
-    def open(self, key: int, cause: Cause, frames: int, log_ratio: float) -> None:
-        view = self.view
-        self.probations = [
-            p
-            for p in self.probations
-            if p.fault or p.age > frames + SETTLING_FRAMES or (p.set_aside and p.age <= 1)
-        ]
-        self._relevel()
-        self.window.mark_abnormal(frames + 1)
-        before = self.window.last(LEVEL, 1, skip=frames)[0] - view.drift.mean
-        if self.progress.usable <= frames:
-            before[:] = 0
-        held = before @ view.outage_directions.T @ view.outage_directions
-        started_s = self.progress.time_s - (frames - 1) * self.layout.interval_s
-        outage = Disturbance(
-            key, cause, started_s, frames, log_ratio, before - held, held, np.zeros_like(held)
-        )
-        learner = Learner.untaught(self.baseline.size)
-        self.outages.append((outage, learner))
-        self._study(outage, learner)
-        self._span_outages(0)
-        self.test.restart()
-        self.progress.doubted = self.progress.innocent = 0
+    def open(self, key: int, onset: Onset, finder: bool = False) -> None:
+        self.meters.acquit(onset.frames + SETTLING_FRAMES)
+        self.track.relevel(onset.frames + 1)
+        self.outages.add(key, onset.cause, onset.frames, finder)
+        self._start_afresh()
 
     def close(self, key: int) -> None:
-        calm = [outage.calm for outage, _ in self.outages if outage.key == key]
-        self.outages = [entry for entry in self.outages if entry[0].key != key]
-        if calm and not self.outages:
-            self.view.outage_directions = self.view.outage_directions[:0]
-            self.progress.usable = min(self.progress.usable, max(min(calm) - 1, 1))
-            self.test.restart()
+        outage = self.outages.remove(key)
+        if outage.really == "meter":
+            self.meters.set_aside(outage.meters[0])
+        elif outage.really == "load":
+            self.track.accept_step(self.track.deviations(2 * STUDY_FRAMES).mean(axis=0), 1)
+        self.track.relevel(1)
+        self._start_afresh()
 
-    def _study(self, outage: Disturbance, learner: Learner) -> None:
-        levels = self.window.last(LEVEL, outage.age + 1)
-        deviations = levels - self.view.drift.mean
-        self.pgd_steps += outage.study(
-            deviations[1:], self.baseline.carry, learner, self._level_bound, self.tuning
+    def _start_afresh(self) -> None:
+        self.test.restart()
+        self.suspicion = Suspicion(self.test.log_ratio)
+
+    def _advance(self) -> float:
+        """Score the newest increment, then learn f from it. Returns the level's energy beyond the usual."""
+        view, window, test = self.track.view, self.track.window, self.test
+        before, now = view.unexplained(window.last(LEVEL, 2))
+        increment = view.increment(before if self.track.position.usable > 1 else now, now)
+        window.set_increment(increment)
+        if self.outages.are_settling:
+            return 0.0
+        test.score(increment, float(view.prior.log_ratio(increment)), self.learner, self.tuning)
+        self._test_steps = test.learn(
+            window.last(INCREMENT, test.run), self.learner, self._bound, self.tuning
         )
-        if outage.cause == "dark":
-            return
-        shift_pu = pattern.in_per_unit(self.baseline, outage.shift)
-        block = pattern.best_block(self.baseline, outage.shift, shift_pu)
-        island = (
-            pattern.held_side(block, self.view.voltages(levels), block.offsets(deviations))
-            if block.fit > 0.5
-            else None
-        )
-        outage.cause = "line" if island is None else "island"
-        barred = [
-            set(s[:2])
-            for other, _ in self.outages
-            if other is not outage
-            for s in other.suspects[: other.lines]
-        ]
-        ranking = self.locator.rank(outage.shift, barred)
-        outage.suspects = [list(astuple(suspect)) for suspect in ranking.suspects]
-        outage.lines, outage.clarity = ranking.lines, ranking.clarity
-        outage.meters = np.flatnonzero(pattern.affected(shift_pu) if island is None else island).tolist()
+        self.suspicion.log_ratio = test.log_ratio
+        return float(now @ now) - len(now)
 
-    def _follow_outages(self) -> None:
-        if not self.outages:
-            return
-        self.window.mark_abnormal(1)
-        deviation = self.window.last(LEVEL, 1)[0] - self.view.drift.mean
-        directions = np.array([outage.direction for outage, _ in self.outages])
-        amplitudes = np.linalg.solve(
-            directions @ directions.T + 1e-3 * np.eye(len(directions)), directions @ deviation
-        )
-        total = sum(outage.typical for outage, _ in self.outages)
-        newest = self.outages[-1][0]
-        for (outage, learner), amplitude in zip(list(self.outages), amplitudes.tolist(), strict=True):
-            outage.age += 1
-            if outage.cause != "dark" and outage.is_over(amplitude, total - outage.typical):
-                self.close(outage.key)
-            elif (
-                outage is newest
-                and outage.age <= STUDY_FRAMES
-                and outage.calm == 0
-                and not self.progress.doubted
-            ):
-                self._study(outage, learner)
-        if self.outages:
-            self._span_outages(0 if newest.age <= SETTLING_FRAMES else 3)
+    def _examine(self, excess: float) -> Onset | None:
+        """Λ ≥ B, so something changed. It is a line if the evidence is within the budget of false alarms."""
+        test, log_b = self.test, self._log_b
+        change = self._explain()
+        if change.evidence >= self.threshold and not self.outages.open and self.track.retract_step():
+            change = self._explain()
+        margin = change.evidence - self.threshold
+        if margin < 0:
+            self.suspicion.doubted = 0
+        elif not self.outages.open or self._is_another(change, excess):
+            return Onset("line", change.frames, test.log_ratio)
+        if not self.outages.open and stands_still(self.track):
+            return Onset("island", LOOKBACK, test.log_ratio)
+        self.suspicion.log_ratio = log_b + (margin if margin < 0 else -1.0)
+        onset = self._excuse(change)
+        test.log_ratio = min(test.log_ratio, log_b + _EXCUSED_HEADROOM)
+        return onset
 
-    def _span_outages(self, lag: int) -> None:
-        frames = min(self.outages[0][0].age, _OUTAGE_MEMORY, self.window.length) - lag
-        rows = self.window.last(LEVEL, max(frames, 1), skip=lag) - self.view.drift.mean
-        shapes = [
-            outage.direction * 2 * np.sqrt(rows.size + len(rows) + rows.shape[1])
-            for outage, _ in self.outages
-            if outage.cause != "dark"
-        ]
-        self.view.outage_directions = strong_directions(np.vstack([rows, *shapes]), margin=1.5)[0]
+    def _explain(self) -> Change:
+        step = Step(self.track, self.threshold)
+        if "cause" in self.tuning.without:
+            return Change(float(step.anything.max()), step.onset())
+        return step.explain()
 
-    def _follow_drift(self) -> None:
-        window, drift = self.window, self.view.drift
-        if window.count % BLOCK or "drift" in self.tuning.without or self.outages:
-            return
-        if window.is_normal(BLOCK + LOOKBACK, _DRIFT_LAG):
-            levels = window.last(LEVEL, BLOCK + LOOKBACK, _DRIFT_LAG)
-            drift.absorb(
-                self.baseline, levels[LOOKBACK:], self.baseline.steps(drift.damp(levels - drift.mean))
+    def _is_another(self, change: Change, excess: float) -> bool:
+        """An open outage's trace keeps changing with the loads; a second one must stand out from that."""
+        suspicion = self.suspicion
+        by_chance = 3 * math.sqrt(2 * self.baseline.size)
+        stands_out = excess > max(4 * (suspicion.residue - by_chance), self.outages.doubt_in_shapes())
+        suspicion.doubted = suspicion.doubted + 1 if stands_out else 0
+        margin = change.evidence - self.threshold
+        is_young = self.outages.open[-1].age <= STUDY_FRAMES
+        if suspicion.doubted < 2 or margin < (_YOUNG_MARGIN if is_young else _SECOND_MARGIN):
+            return False
+        rows = self.track.view.unexplained(self.track.window.last(LEVEL, change.frames))
+        plain = excess > _PLAIN_ENERGY + 0.2 * sum(outage.typical**2 for outage in self.outages.open)
+        return self.outages.is_elsewhere(rows.sum(axis=0) / np.sqrt(len(rows)), plain)
+
+    def _excuse(self, change: Change) -> Onset | None:
+        suspicion = self.suspicion
+        suspicion.innocent = suspicion.innocent + 1 if change.regulator is not None or change.is_load else 0
+        if suspicion.innocent >= _INNOCENT_FRAMES and not self.outages.open:
+            if change.regulator is None:
+                self.track.accept_load()
+            else:
+                self.track.accept_step(change.regulator, change.frames)
+            self._start_afresh()
+        elif change.odd_meter is not None:
+            probation = self.meters.doubt(
+                change.odd_meter, change.frames, self.test.log_ratio, change.like_load
             )
-        if window.count % (BLOCK * BLOCKS_BETWEEN_DIRECTIONS) == 0:
-            normal = window.normal_levels(0 if self.progress.innocent else _DRIFT_LAG)
-            if len(normal) >= 4 * BLOCK:
-                drift.find_directions(normal)
+            return self._try(probation) if probation else None
+        return None
+
+    def _try(self, probation: Probation) -> Onset | None:
+        is_island = self.meters.judge(probation, undisturbed=not self.outages.open)
+        is_known = any(probation.meter in outage.meters for outage in self.outages.open)
+        if is_island and not is_known and probation.log_ratio >= self._log_b:
+            return Onset("island", min(probation.age, STUDY_FRAMES), probation.log_ratio)
+        return None

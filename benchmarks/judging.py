@@ -1,0 +1,100 @@
+"""Runs the default detector over a case, and compares its findings with the truth."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from benchmarks.cases import Case
+from voltwatch.detection.default import VoltwatchDetector
+from voltwatch.detection.interface import Finding, Tuning
+
+GRACE = 4
+"""An alarm this many frames after a repair still belongs to that outage."""
+PLACED_WITHIN = RESOLVED_WITHIN = 8
+YEAR_S = 365 * 86_400
+
+
+@dataclass
+class Story:
+    """One finding, frame by frame."""
+
+    raised: int
+    views: list[Finding] = field(default_factory=list)
+
+    @property
+    def ended(self):
+        return self.raised + len(self.views)
+
+    def at(self, frame):
+        return self.views[min(max(frame - self.raised, 0), len(self.views) - 1)]
+
+
+def watch(case: Case, tuning=None, topology=False):
+    """The stories in the order they began, and the frame in which each meter fault was first named."""
+    detector = VoltwatchDetector.fit(case.history, tuning or Tuning())
+    detector.use_network(case.network if topology else None)
+    stories, faults, faulty = {}, [], set()
+    for frame, (time_s, volts) in enumerate(zip(case.live.time_s.tolist(), case.live.volts, strict=True)):
+        view = detector.update(time_s, volts)
+        for finding in view.findings:
+            stories.setdefault(finding.key, Story(frame)).views.append(finding)
+        faults += [(frame, meter, fault) for meter, fault in view.faults if meter not in faulty]
+        faulty = {meter for meter, _ in view.faults}
+    return list(stories.values()), faults
+
+
+def judge(case: Case, stories):
+    """Lists of outcomes, by the name of the figure that they make up."""
+    outcomes, unclaimed, busy = defaultdict(list), list(stories), 0
+    for outage, visible in zip(case.outages, case.visible, strict=True):
+        own = [story for story in unclaimed if outage.start <= story.raised < outage.end + GRACE]
+        unclaimed = [story for story in unclaimed if story not in own]
+        busy += outage.end + GRACE - outage.start
+        found = bool(own) and own[0].raised < outage.end
+        outcomes["extra"].append(max(len(own) - found * len(outage.branches), 0))
+        if visible:
+            outcomes["found"].append(found)
+        if visible and found:
+            outcomes["delay"].append(own[0].raised - outage.start)
+            outcomes["resolved"].append(0 <= own[0].ended - outage.end <= RESOLVED_WITHIN)
+            _judge_places(outage, own, outcomes)
+    outcomes["false"].append(len(unclaimed))
+    outcomes["quiet_years"].append((len(case.live.time_s) - busy) * case.live.interval_s / YEAR_S)
+    return outcomes
+
+
+def _judge_places(outage, own, outcomes):
+    deadline = max(outage.start + PLACED_WITHIN - 1, own[0].raised)
+    rankings = [story.at(deadline).suspects for story in own if story.raised <= deadline]
+    named = rankings[0] if len(rankings) == 1 else [ranking[0] for ranking in rankings if ranking]
+    pairs = [(suspect.from_meter, suspect.to_meter) for suspect in named[: len(outage.branches)]]
+    for branch in outage.branches:
+        exact = any(branch.is_named_by(*pair) for pair in pairs)
+        outcomes["exact"].append(exact)
+        outcomes["near"].append(exact or any({*pair} <= {*branch.near[0], *branch.near[1]} for pair in pairs))
+    if pairs:
+        right = any(branch.is_named_by(*pairs[0]) for branch in outage.branches)
+        outcomes["confidence"].append((named[0].confidence, right))
+
+
+def pooled(many):
+    outcomes = defaultdict(list)
+    for one in many:
+        for name, values in one.items():
+            outcomes[name] += values
+    return outcomes
+
+
+def figures(outcomes):
+    def mean(name, scale, digits):
+        return round(scale * float(np.mean(outcomes[name])), digits) if outcomes[name] else float("nan")
+
+    return {
+        "visible": len(outcomes["found"]),
+        "found%": mean("found", 100, 1),
+        "delay": mean("delay", 1, 2),
+        **{f"{name}%": mean(name, 100, 1) for name in ("exact", "near", "resolved")},
+        "extra": sum(outcomes["extra"]),
+        "false": sum(outcomes["false"]),
+    }

@@ -1,0 +1,22 @@
+"""Runs the default detector over the live days of a simulated recording."""
+
+from benchmarks.cases import Case
+from benchmarks.judging import watch
+from tests.support.feeders import LIVE
+from voltwatch.detection.interface import History
+
+
+def watched(recording, history=slice(0, LIVE), network=None, volts=None, tuning=None):
+    """Its stories and meter faults, in frames from the first live one."""
+    volts = recording.volts if volts is None else volts
+    past, live = (
+        History(recording.time_s[rows], volts[rows], recording.interval_s)
+        for rows in (history, slice(history.stop, None))
+    )
+    return watch(Case("", past, live, [], network, []), tuning, topology=network is not None)
+
+
+def names(story, recording, outage=0, branch=0, rank=0):
+    """Whether, by its eighth frame, this suspect of the story is that branch."""
+    suspect = story.at(story.raised + 7).suspects[rank]
+    return recording.outages[outage].branches[branch].is_named_by(suspect.from_meter, suspect.to_meter)
