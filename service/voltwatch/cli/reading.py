@@ -60,12 +60,6 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error
 
 
-def read_file(
-    path: Path, options: ReadOptions, feeder: str | None = None, known_meters: Collection[str] = ()
-) -> Batch:
-    return read_remarked(path, options, feeder, known_meters)[0]
-
-
 def read_remarked(
     path: Path, options: ReadOptions, feeder: str | None = None, known_meters: Collection[str] = ()
 ) -> tuple[Batch, Upload]:
