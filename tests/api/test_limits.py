@@ -46,6 +46,7 @@ def test_a_body_of_undeclared_size_is_refused_as_it_passes_the_limit(api):
     assert f"{limits.COMMAND_BYTES:,}" in problem(api.client.put("/v1/feeders/north", content=chunks), 413)
 
 
+@pytest.mark.system
 def test_a_gzip_bomb_is_refused_and_never_unpacked_in_the_apis_own_memory(service, client):
     bomb = gzip.compress(b"0" * 8 * MIB) * 128
     api_process = psutil.Process(service.process.pid)

@@ -53,6 +53,7 @@ def with_every_kind_of_child(service):
     assert len(service.children()) >= 4
 
 
+@pytest.mark.system
 def test_sigterm_with_clients_connected_ends_everything_within_5_s_and_keeps_the_state(tmp_path):
     with RunningService(tmp_path) as service, ExitStack() as clients:
         with_every_kind_of_child(service)
