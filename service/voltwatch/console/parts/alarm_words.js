@@ -6,13 +6,14 @@ import { between, zonedDateTime } from "../lib/time.js";
 import { badge } from "./blocks.js";
 import { joined, name, when } from "./text.js";
 
+const STATED_FLATLY_FROM = 0.8;
 const CAUSES = { line: "Line outage", island: "Island", dark: "Supply loss" };
 export const VERDICTS = { real: "Real outage", false: "False alarm", new_normal: "New normal" };
 
 export const causeOf = (alarm) => CAUSES[alarm.cause];
 
 /** The branches that are thought to be open. */
-export const suspectsOf = (alarm) => alarm.branches.slice(0, Math.max(1, alarm.lines));
+const suspectsOf = (alarm) => alarm.branches.slice(0, Math.max(1, alarm.lines));
 
 export const endsOf = (branch) => [
   { meter: branch.from_meter, bus: branch.from_bus },
@@ -69,7 +70,7 @@ function whatHappened(alarm, suspects, open) {
   const tense = (one, many, past) => (!open ? past : count === 1 ? one : many);
   const meters = [h("b", {}, some(count, "meter")), suspects.length === 1 && " behind it"];
   const supply = {
-    line: `every customer still ${open ? "has" : "had"} supply`,
+    line: `no customer ${open ? "has " : ""}lost supply through it`,
     island: [meters, ` ${tense("runs", "run", "ran")} as an island`],
     dark: [meters, ` ${tense("has", "have", "had")} no supply`],
   }[alarm.cause];
@@ -77,7 +78,14 @@ function whatHappened(alarm, suspects, open) {
     suspects.length > 1
       ? `${suspects.length} lines ${open ? "are" : "were"}`
       : `a line ${open ? "is" : "was"}`;
-  const opening = [lines, " open", joined(suspects.map(place), " and"), ", and "];
+  const doubtful = suspects.some((branch) => branch.confidence < STATED_FLATLY_FROM);
+  const opening = [
+    lines,
+    " open",
+    doubtful && ", most likely",
+    joined(suspects.map(place), " and"),
+    ", and ",
+  ];
   const located = suspects.length > 0 || alarm.cause !== "dark";
   return ["On feeder ", h("b", {}, name(alarm.feeder)), ", ", located && opening, supply];
 }

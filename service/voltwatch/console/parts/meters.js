@@ -8,7 +8,7 @@ import { nothing, pager, panel, table } from "./blocks.js";
 import { name } from "./text.js";
 
 /** Worst first. */
-export const HEALTH = {
+const HEALTH = {
   dark: "No supply",
   set_aside: "Set aside",
   silent: "Silent",

@@ -8,7 +8,7 @@ const PATIENCE_MS = 30_000;
 export const serviceUrl = new URL("../../", import.meta.url);
 
 /** `status` is 0 when no reply came. */
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor(status, detail) {
     super(detail);
     this.status = status;
