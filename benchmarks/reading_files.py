@@ -19,7 +19,7 @@ from voltwatch.formats import ReadOptions, read_upload
 from voltwatch.model.limits import FILE_LIMITS, MIB
 
 METERS, FRAMES = 122, 28 * 96
-USUAL_FORMS = ("wide", "long", "json-columns", "json-lines", "cim", "xlsx")
+USUAL_FORMS = ("wide", "long", "json-columns", "json-lines", "cim")
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
