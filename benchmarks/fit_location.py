@@ -77,29 +77,34 @@ class Examples:
         shift_pu = pattern.in_per_unit(zone.baseline, shift)
         gaps = (~dark[:, None] & dark).astype(float) if dark.any() else shift_pu[:, None] - shift_pu
         high, low = locator.candidates(gaps)
-        pairs = list(zip(meters[high], meters[low], strict=True))
-        right = np.array([[branch.is_named_by(*pair) for pair in pairs] for branch in outage.branches])
 
-        def wired(found):
-            return found | clues.wiring_clues(wires, found, high, low) if wires else found
+        def example(found, high, low):
+            pairs = list(zip(meters[high], meters[low], strict=True))
+            right = np.array([[branch.is_named_by(*pair) for pair in pairs] for branch in outage.branches])
+            return found | (clues.wiring_clues(wires, found, high, low) if wires else {}), right
+
+        def second_example(first):
+            locator.wires, ends = wires, [high[first], low[first]]
+            more = locator.second_candidates(shift, ends, high, low, gaps)
+            return example(clues.second_line_clues(locator.survey, shift, shift_pu, *more, ends), *more)
 
         if dark.any():
-            found = clues.boundary_clues(locator.survey, dark, ~dark, high, low)
-            self.found["boundary"].append((wired(found), right.any(axis=0)))
-            return
-        given = (locator.survey, shift, shift_pu, high, low)
-        found = wired(clues.line_clues(*given))
-        self.found["line"].append((found, right.any(axis=0)))
-        self._lines.append((found, right, lambda first: wired(clues.second_line_clues(*given, first, found))))
+            found, right = example(clues.boundary_clues(locator.survey, dark, ~dark, high, low), high, low)
+            self.found["boundary"].append((found, right.any(axis=0)))
+        else:
+            found, right = example(clues.line_clues(locator.survey, shift, shift_pu, high, low), high, low)
+            self.found["line"].append((found, right.any(axis=0)))
+            self._lines.append((found, second_example))
 
     def weights(self):
         line, seconds = fit(self.found["line"]), []
-        for found, right, second_clues in self._lines:
+        for found, second_example in self._lines:
             first = int(sum(weight * found[name] for name, weight in line.items()).argmax())
+            second, right = second_example(first)
             if right[:, first].any():
                 # Other names for the first branch are left out; the last row stands for "no second line".
                 keep = ~right[right[:, first]].any(axis=0)
-                second = {name: np.append(values[keep], 0) for name, values in second_clues(first).items()}
+                second = {name: np.append(values[keep], 0) for name, values in second.items()}
                 seconds.append((second, np.append(right.any(axis=0)[keep], len(right) == 1)))
         return {"line": line, "second_line": fit(seconds), "boundary": fit(self.found["boundary"])}
 

@@ -159,8 +159,8 @@ def test_a_replaced_meter_is_used_again():
 @pytest.mark.parametrize("after", [10, 60])
 def test_a_second_outage_is_its_own_finding(after, profile):
     first, second = (
-        Outage(START, START + 120, far_apart()[1:]),
-        Outage(START + after, START + 90, far_apart()[:1]),
+        Outage(START, START + 120, far_apart()[:1]),
+        Outage(START + after, START + 90, far_apart()[1:]),
     )
     recording = simulated(first, second, meters=40, profile=profile)
     (earlier, later), _ = watched(recording)

@@ -120,3 +120,22 @@ def test_more_meters_than_rows_of_history():
     (story,), _ = watched(recording, history=slice(LIVE - 180, LIVE))
     assert story.raised == 20
     assert any(names(story, recording, rank=rank) for rank in range(len(story.at(27).suspects)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("meters", "interval_s"), [(2, 900), (3, 60), (5, 3600), (24, 86_400)])
+def test_no_readings_can_break_it(meters, interval_s):
+    recording, rng = one_outage(), np.random.default_rng(meters)
+    time_s, volts = interval_s * np.arange(LIVE + 2 * DAY), recording.volts[:, :meters].copy()
+    for start in range(LIVE, len(volts), 6):
+        some = rng.random(meters) < rng.random()
+        volts[start : start + rng.integers(1, 12), some] *= rng.choice([np.nan, 0, 0.5, 0.97, 1.01, 1.3, 1e6])
+    detector = VoltwatchDetector.fit(
+        History(time_s[LIVE - 150 : LIVE], volts[LIVE - 150 : LIVE], interval_s), Tuning()
+    )
+    views = [
+        detector.update(int(time_s[row]), volts[row], rng.random(meters) < 0.01)
+        for row in range(LIVE, len(volts))
+    ]
+    assert np.isfinite([view.log_ratio for view in views]).all()
+    assert all(0 <= s.confidence <= 1 for view in views for found in view.findings for s in found.suspects)

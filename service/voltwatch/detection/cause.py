@@ -70,7 +70,7 @@ class Step:
         deviations = self._track.deviations(frames + 1)
         shift = step / view.baseline.step_gain(frames) * math.sqrt(frames)
         is_enough = innocence.best(evidence) >= threshold
-        if is_enough and _is_return(deviations, shift):
+        if is_enough and _is_past(deviations, shift):
             return Change(threshold - 1, frames)
         if (is_enough or meter_energy > _ODD_METER) and (tap := self._as_tap(shift, frames)):
             is_best = tap.energy > max(meter_energy, load_energy)
@@ -157,7 +157,9 @@ def stands_still(track: Track) -> bool:
     return bool(min((alive & found.meters).sum(), (alive & ~found.meters).sum()) > 1)
 
 
-def _is_return(deviations: Floats, shift: Floats) -> bool:
-    """Whether the step leads back to normal, as the repair of an outage too faint to find does."""
-    along = deviations @ shift
-    return bool(abs(along[0]) > 1.2 * abs(along[1:].mean()))
+def _is_past(deviations: Floats, shift: Floats) -> bool:
+    """Whether the step leads back to normal, as the repair of an outage too faint to find does, or has
+    already been undone."""
+    before, *after = (deviations @ shift).tolist()
+    mean = sum(after) / len(after)
+    return bool(abs(before) > 1.2 * abs(mean) or (after[-1] - before) / ((mean - before) or 1) < 0.3)

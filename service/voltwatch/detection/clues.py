@@ -92,32 +92,46 @@ def line_clues(survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low:
     )
 
 
-def second_line_clues(
-    survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints, first: int, whole: Clues
-) -> Clues:
-    """The same for one more open branch, given that candidate `first` is open. `whole` is `line_clues`."""
-    baseline, distances = survey.baseline, survey.distances
-    ends = [high[first], low[first]]
+def left_over(baseline: Baseline, shift: Floats, ends: list[int]) -> Floats:
+    """The part of a shift that a branch between these meters cannot account for."""
     shapes = np.vstack([baseline.load_levels[ends], baseline.whitening[ends], baseline.vectors[ends]])
-    rest = shift - np.linalg.lstsq(shapes.T, shift)[0] @ shapes
+    return np.asarray(shift - np.linalg.lstsq(shapes.T, shift)[0] @ shapes)
+
+
+def second_line_clues(
+    survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints, ends: list[int]
+) -> Clues:
+    """The same for one more open branch, given the one between `ends`."""
+    baseline, distances = survey.baseline, survey.distances
+    rest = left_over(baseline, shift, ends)
+    loads, rest_pu = baseline.vectors @ rest, pattern.in_per_unit(baseline, rest)
+    weaker_end = np.minimum(loads[high], -loads[low])
     blur = np.sqrt(baseline.noise) + 0.01 * np.ptp(shift_pu)
     around = shift_pu[survey.neighbourhoods]
     from_first = np.log(np.stack([distances[high, ends[0]], distances[low, ends[1]]]) / distances[high, low])
-    loads = baseline.vectors @ rest
-    return {
-        name: whole[name]
-        for name in ("distance", "meter_between", "admittance", "gap", "downhill", "dipole", "both_ends")
-    } | {
+    whole = line_clues(survey, shift, shift_pu, high, low)
+    shared = (
+        "distance",
+        "meter_between",
+        "admittance",
+        "gap",
+        "downhill",
+        "dipole",
+        "both_ends",
+        "one_block",
+    )
+    return {name: whole[name] for name in shared} | {
         "any": np.ones(len(high)),
+        "has_gap": np.tanh((shift_pu[high] - shift_pu[low]) / survey.distances[high, low]),
+        "weaker_end_left": weaker_end / max(float(np.abs(loads).max()), 1e-12),
         "dipole_left": _dipoles(baseline, rest, high, low)["dipole"],
-        "both_ends_left": np.arcsinh(
-            np.minimum(loads[high], -loads[low]) / (1 + 0.02 * np.linalg.norm(shift))
-        ),
+        "both_ends_left": np.arcsinh(weaker_end / (1 + 0.02 * np.linalg.norm(shift))),
+        "both_ends_stand_out": np.arcsinh(weaker_end / (1 + 2 * np.median(np.abs(loads)))),
+        "gap_left": (rest_pu[high] - rest_pu[low]) / max(float(np.ptp(rest_pu)), 1e-12),
         "short_of_neighbours": np.log1p((around.max(axis=1) - shift_pu)[high] / blur)
         + np.log1p((shift_pu - around.min(axis=1))[low] / blur),
         "nearer_end_from_first": from_first.min(axis=0).clip(-2, 3),
         "further_end_from_first": from_first.max(axis=0).clip(-2, 3),
-        "one_block": whole["one_block"],
     }
 
 

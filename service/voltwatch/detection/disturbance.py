@@ -15,7 +15,7 @@ from voltwatch.detection.pgd import Descent
 _OVER_AT = 6.0
 # Four frames must agree, so that one lull in the branch's flow does not end the alarm.
 _MOST_ODDS = 1.6
-_FAINT_FRAMES, _FADED_FRAMES = 7, 12
+_FAINT_FRAMES, _FADED_FRAMES = 7, 24
 _PLAIN_AMPLITUDE = 6.0
 _SAMPLE_LENGTH = 4.0
 
@@ -55,12 +55,12 @@ class Disturbance:
     @property
     def is_over(self) -> bool:
         # A repair is a step. An open loop whose trace dwindled may only be missing no power for the moment.
-        if self.island is None and self.last <= min(0.3 * self.typical, 8 * self.spread(0)):
+        if self.island is None and self.last <= min(0.35 * self.typical, 8 * self.spread(0)):
             wait = _FADED_FRAMES
         else:
             wait = 0 if self.last > _PLAIN_AMPLITUDE else _FAINT_FRAMES
         repaired = self.gone >= _OVER_AT and self.calm >= wait
-        return repaired or self.faded >= 2 * _FADED_FRAMES or self.really is not None
+        return repaired or self.faded >= _FADED_FRAMES or self.really is not None
 
     def own_part(self, deviations: Floats, carry: Floats) -> Floats:
         """Of its frames so far."""

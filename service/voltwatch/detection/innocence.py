@@ -1,5 +1,6 @@
 """The causes of a step that are no outage, and what is left of a step once one has had its share."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,16 +21,19 @@ class InnocentCause:
     misfit: float
     least_remainder: float
     """However low the threshold, this much evidence must be left over for a line."""
+    largest: float = math.inf
+    """The energy beyond which it is hardly ever seen."""
 
     def discount(self, threshold: float, extra: float = 0.0) -> float:
         return min(self.cost + extra, threshold - self.least_remainder)
 
     def slack(self, energy: Floats | float, size: int) -> Floats:
         """Its shape is only estimated, so a large one leaves a remainder in proportion."""
-        return np.asarray(np.sqrt(1 + self.misfit * energy / np.sqrt(size)))
+        credible = energy / np.maximum(energy / self.largest, 1) ** 0.6
+        return np.asarray(np.sqrt(1 + self.misfit * credible / np.sqrt(size)))
 
 
-LOAD = InnocentCause(5.0, 0.015, 3.5)
+LOAD = InnocentCause(5.0, 0.015, 3.5, largest=1000)
 METER = InnocentCause(3.0, 0.001, 3.5)
 REGULATOR = InnocentCause(8.0, 0.002, 2.5)
 

@@ -12,6 +12,7 @@ from voltwatch.detection.clues import (
     Clues,
     Survey,
     boundary_clues,
+    left_over,
     line_clues,
     second_line_clues,
     wiring_clues,
@@ -20,7 +21,7 @@ from voltwatch.detection.interface import Bools, Floats, Ints, Suspect
 from voltwatch.detection.location_weights import WEIGHTS
 from voltwatch.detection.wiring import Wires
 
-_CANDIDATES = 200
+_CANDIDATES, _SECOND_CANDIDATES = 200, 60
 _LISTED = 5
 _WORTH_LISTING = 0.02
 
@@ -49,12 +50,18 @@ class Locator:
 
     def candidates(self, gaps: Floats) -> tuple[Ints, Ints]:
         """The pairs that parted most for their distance, with a start for those that the topology joins."""
-        merit = np.maximum(gaps, 0) / np.sqrt(self.survey.distances)
-        if self.wires:
-            merit[tuple(np.array(list(self.wires)).T)] *= 3
-        best = np.sort(np.argpartition(-merit, min(_CANDIDATES, merit.size - 1), axis=None)[:_CANDIDATES])
-        high, low = np.divmod(best[merit.ravel()[best] > 0], len(gaps))
-        return high, low
+        return _largest(self._favour_close(gaps), _CANDIDATES)
+
+    def second_candidates(
+        self, shift: Floats, ends: list[int], high: Ints, low: Ints, gaps: Floats
+    ) -> tuple[Ints, Ints]:
+        """Adds the pairs that pull apart most once the branch between `ends` is accounted for. A second
+        line's own gap may be small beside the first's."""
+        loads = self.baseline.vectors @ left_over(self.baseline, shift, ends)
+        merit = self._favour_close(np.minimum(loads[:, None], -loads) * (gaps != 0))
+        merit[high, low] = merit[low, high] = 0
+        more_high, more_low = _largest(merit, _SECOND_CANDIDATES)
+        return np.concatenate([high, more_high]), np.concatenate([low, more_low])
 
     def rank(self, shift: Floats, already_open: Collection[list[int]] = ()) -> Ranking:
         shift_pu = pattern.in_per_unit(self.baseline, shift)
@@ -68,11 +75,14 @@ class Locator:
         scores = self._weigh("line", clues, high, low)
         alone = _softmax(20 * clues["as_loads"] if self._dipole_only else scores)
         first = int(alone.argmax())
+        ends = [int(high[first]), int(low[first])]
 
-        second = second_line_clues(self.survey, shift, shift_pu, high, low, first, clues)
-        scores = self._weigh("second_line", second, high, low)
+        high, low = self.second_candidates(shift, ends, high, low, gaps)
+        scores = self._weigh(
+            "second_line", second_line_clues(self.survey, shift, shift_pu, high, low, ends), high, low
+        )
         scores[first] = -np.inf
-        also = _softmax(np.append(scores, 0.0))[:-1]
+        also, alone = _softmax(np.append(scores, 0.0))[:-1], np.pad(alone, (0, len(high) - len(alone)))
         chances = np.minimum(alone + also - alone * also, alone[first])
         order = [first, *(int(at) for at in np.argsort(-chances, kind="stable") if at != first)]
         # Voltages part most at the open branch itself. Elsewhere they only tilt, across many meters.
@@ -94,6 +104,12 @@ class Locator:
         clarity = float(np.exp(scores[order[0]] / 10))
         return Ranking(self._suspects(high, low, chances, order), clarity=clarity)
 
+    def _favour_close(self, merit: Floats) -> Floats:
+        merit = np.maximum(merit, 0) / np.sqrt(self.survey.distances)
+        if self.wires:
+            merit[tuple(np.array(list(self.wires)).T)] *= 3
+        return merit
+
     def _weigh(self, question: str, clues: Clues, high: Ints, low: Ints) -> Floats:
         if self.wires:
             question, clues = f"wired_{question}", clues | wiring_clues(self.wires, clues, high, low)
@@ -109,6 +125,13 @@ class Locator:
             wire = self.wires.get((upper, lower))
             suspects.append(Suspect(upper, lower, float(chances[at]), wire.buses if wire else None))
         return tuple(suspects)
+
+
+def _largest(merit: Floats, count: int) -> tuple[Ints, Ints]:
+    """The rows and columns of the largest positive entries."""
+    best = np.sort(np.argpartition(-merit, min(count, merit.size - 1), axis=None)[:count])
+    rows, columns = np.divmod(best[merit.ravel()[best] > 0], len(merit))
+    return rows, columns
 
 
 def _softmax(scores: Floats) -> Floats:

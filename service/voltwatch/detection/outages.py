@@ -101,6 +101,9 @@ class OpenOutages:
     def _weigh(self, outage: Disturbance, deviation: Floats, amplitude: float) -> None:
         others = sum(other.typical for other in self.open if other is not outage)
         repaired = outage.log_odds_repaired(amplitude, others)
+        if outage.spread(others) > max(0.4 * outage.typical, outage.spread(0)):
+            # Drowned by a larger outage, it cannot be seen to have ended until that one has.
+            repaired = min(repaired, 0.0)
         if outage.island is None:
             outage.weigh(repaired, amplitude)
             return

@@ -46,10 +46,10 @@ class Track:
             return None
         wild: list[int] = []
         lowest, highest = present.min(), present.max()
-        if highest - lowest > GROSS_PU or highest > 1:
+        if highest - lowest > GROSS_PU or highest > 1 or lowest < -0.9:
             apart = np.abs(readings - np.median(present)) > GROSS_PU
             wild = np.flatnonzero(apart & ~self.unused).tolist()
-            readings = readings.clip(-1, 1)
+            readings = readings.clip(-0.999, 999)
             if len(wild) > max(2, len(present) // 20):
                 wild = []
             self.unused[wild] = True

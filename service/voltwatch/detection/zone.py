@@ -26,7 +26,7 @@ _INNOCENT_FRAMES = 6
 # The threshold was calibrated with no line open. A second outage must clear it by this much, and by more
 # while the first one's shape is still being learned.
 _SECOND_MARGIN, _YOUNG_MARGIN = 4.0, 25.0
-_PLAIN_ENERGY = 1000.0
+_PLAIN_ENERGY = 1200.0
 # Once a change is excused, Λ is held just above B, so that it soon falls when the change is over.
 _EXCUSED_HEADROOM = 4.0
 
@@ -186,9 +186,12 @@ class Zone:
         is_young = self.outages.open[-1].age <= STUDY_FRAMES
         if suspicion.doubted < 2 or margin < (_YOUNG_MARGIN if is_young else _SECOND_MARGIN):
             return False
-        rows = self.track.view.unexplained(self.track.window.last(LEVEL, change.frames))
-        plain = excess > _PLAIN_ENERGY + 0.2 * sum(outage.typical**2 for outage in self.outages.open)
-        return self.outages.is_elsewhere(rows.sum(axis=0) / np.sqrt(len(rows)), plain)
+        levels = self.track.window.last(LEVEL, change.frames + 1)
+        shifts = [self.track.view.unexplained(levels[1:])]
+        if not (plain := excess > _PLAIN_ENERGY):
+            # When an open outage's own trace grows, the part of it not yet learned can point anywhere.
+            shifts.append(levels[1:] - levels[0])
+        return all(self.outages.is_elsewhere(rows.sum(axis=0) / np.sqrt(len(rows)), plain) for rows in shifts)
 
     def _excuse(self, change: Change) -> Onset | None:
         suspicion = self.suspicion
