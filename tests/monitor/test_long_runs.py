@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.monitor.rig import Rig
-from tests.monitor.simulated import END, START, best_pair, judged, readings_of, sample_at, watching
+from tests.monitor.simulated import END, START, best_pair, judged, readings_of, sample_at
 from tests.support.feeders import DAY, LIVE, grid, loop_line, one_outage, simulated, true_pair
 from voltwatch.model.readings import Batch
 from voltwatch.study.simulator.demand import Conditions
@@ -12,6 +12,13 @@ from voltwatch.study.simulator.recording import simulate
 from voltwatch.study.simulator.script import Outage
 
 pytestmark = pytest.mark.system
+
+
+def with_its_history(recording):
+    """A recording of another length has other loads, so it cannot share a fit."""
+    rig = Rig(history=0)
+    rig.history(recording.readings(0, LIVE))
+    return rig
 
 
 def test_a_feeder_with_no_history_learns_for_a_week_and_then_finds_an_outage():
@@ -36,7 +43,7 @@ def test_the_meters_at_the_ends_of_a_branch_can_join_late_and_another_can_leave(
 def test_an_outage_of_two_thousand_frames_is_never_learned_as_normal():
     end = START + 2000
     recording = simulated(Outage(START, end, (loop_line(),)), samples=end + DAY)
-    rig = judged(recording, end=end)
+    rig = judged(recording, with_its_history(recording), end)
     assert (rig.status().state, len(rig.alarms())) == ("alarm", 1)
     assert np.isfinite(rig.status().log_posterior_ratio)
     rig.live(Batch(recording.readings(end)))
@@ -46,9 +53,9 @@ def test_an_outage_of_two_thousand_frames_is_never_learned_as_normal():
 
 def test_after_the_new_normal_is_learned_another_outage_is_found():
     later = START + 4 * DAY
-    script = Outage(START, None, (loop_line(0),)), Outage(later, later + 20, (loop_line(1),))
+    script = Outage(START, None, (loop_line(1),)), Outage(later, later + 20, (loop_line(0),))
     recording = simulated(*script, samples=later + DAY)
-    rig = judged(recording, watching(), END)
+    rig = judged(recording, with_its_history(recording), END)
     rig.close("new_normal")
     rig.live(Batch(recording.readings(END)))
     assert [sample_at(recording, alarm.started_at) for alarm in rig.alarms()] == [START, later]
@@ -57,9 +64,8 @@ def test_after_the_new_normal_is_learned_another_outage_is_found():
 
 def test_the_baseline_follows_two_months_of_weather_and_still_finds_an_outage():
     start = LIVE + 60 * DAY
-    recording, rig = simulated(Outage(start, start + 20, (loop_line(),)), samples=start + DAY), Rig(history=0)
-    rig.history(recording.readings(0, LIVE))
-    rig.live(Batch(recording.readings(LIVE)))
+    recording = simulated(Outage(start, start + 20, (loop_line(),)), samples=start + DAY)
+    rig = judged(recording, with_its_history(recording), None)
     *false_alarms, alarm = rig.alarms()
     assert sample_at(recording, alarm.started_at) == start
     assert len(false_alarms) <= 1  # The budget expects a third of one.

@@ -28,7 +28,7 @@ def test_an_open_line_is_one_located_alarm_that_ends_with_it(days):
 
 @pytest.mark.parametrize("second", [(END + 20, END + 40), (START + 12, END)], ids=["after", "during"])
 def test_a_second_outage_is_its_own_alarm(second):
-    recording = simulated(Outage(START, END, (loop_line(0),)), Outage(*second, (loop_line(1),)))
+    recording = simulated(Outage(START, END, (loop_line(1),)), Outage(*second, (loop_line(0),)))
     alarms = judged(recording).alarms()
     assert [best_pair(alarm) for alarm in alarms] == [true_pair(recording, 0), true_pair(recording, 1)]
     assert [alarm.status for alarm in alarms] == ["resolved", "resolved"]
@@ -104,12 +104,17 @@ def test_a_stale_topology_does_not_hide_an_outage(state):
         assert {alarm.branches[0].from_bus, alarm.branches[0].to_bus} == buses
 
 
-def test_a_looser_budget_of_false_alarms_is_a_lower_bar():
-    def margin(budget):
-        trace = judged(simulated(), watching(false_alarms_per_year=budget), START).feeder_evidence().trace
-        return np.mean(np.subtract(trace.log_threshold, trace.log_posterior_ratio))
+def test_a_looser_budget_of_false_alarms_hears_a_fainter_outage():
+    recording, calm = one_outage(), simulated().volts
+    volts = calm.copy()
+    volts[START:END] += np.geomspace(0.01, 1, END - START)[:, None] * (recording.volts - calm)[START:END]
 
-    assert margin(0.01) > margin(1000)
+    def raised_at(budget):
+        rig = watching(false_alarms_per_year=budget)
+        rig.live(Batch(readings_of(recording, volts, START - 8, END)))
+        return rig.alarms()[0].raised_at
+
+    assert raised_at(1000) < raised_at(1e-9)
 
 
 @pytest.mark.parametrize("detector", ["paper", "paper-taylor"])

@@ -76,6 +76,7 @@ BAD = {
     "budget not a number": (LIVE, ("--false-alarms-per-year", "nan"), {}, "--false-alarms-per-year"),
     "no interval": (LIVE, ("--interval", 0), {}, "--interval"),
     "unknown zone": (LIVE, ("--timezone", "Mars/Olympus"), {}, "Mars/Olympus"),
+    "unknown ingredient": (LIVE, ("--without", "lerning"), {}, "learning"),
     "unknown detector": (LIVE, ("--detector", "oracle"), {}, "paper-taylor"),
 }
 

@@ -10,8 +10,9 @@ from pydantic import ValidationError
 from voltwatch.cli.reading import read_remarked, with_read_options
 from voltwatch.cli.replay_checks import check_files, check_result
 from voltwatch.cli.replay_progress import progress_bar
+from voltwatch.detection.interface import INGREDIENTS
 from voltwatch.formats import ReadOptions, read_topology
-from voltwatch.model.errors import InputError
+from voltwatch.model.errors import InputError, shown
 from voltwatch.model.events import Event
 from voltwatch.model.names import feeder_name
 from voltwatch.model.readings import Batch, Readings
@@ -71,6 +72,7 @@ def command(
         interval_s=interval,
         lateness_s=lateness,
     )
+    switched_off = _ingredients(without or [])
     feeder = None if feeder is None else feeder_name(feeder)
     if report is not None:
         check_destination(report, (live, history, topology, meters))
@@ -81,7 +83,7 @@ def command(
     batch, upload = read_remarked(live, options, feeder, known_meters=past.meters if past else ())
     check_files(past, batch.readings, wiring)
 
-    replay = Replay(feeder or _UNNAMED_FEEDER, settings, wiring, frozenset(without or ()))
+    replay = Replay(feeder or _UNNAMED_FEEDER, settings, wiring, switched_off)
     _run(replay, past, batch, as_json)
     check_result(replay.status())
     if report is not None:
@@ -103,6 +105,14 @@ def _settings(**values: object) -> FeederSettings:
         first = error.errors()[0]
         name = str(first["loc"][0])
         raise InputError(f"--{_FLAGS.get(name, name).replace('_', '-')}: {first['msg'].lower()}") from None
+
+
+def _ingredients(names: list[str]) -> frozenset[str]:
+    known = INGREDIENTS | {"refit"}
+    for name in names:
+        if name not in known:
+            raise InputError(f"--without: {shown(name)} is not one of {', '.join(sorted(known))}")
+    return frozenset(names)
 
 
 def _run(replay: Replay, past: Readings | None, batch: Batch, as_json: bool) -> None:
