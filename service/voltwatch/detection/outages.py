@@ -21,6 +21,7 @@ _MEMORY = 32
 _LONG_FRAMES = 96
 _FAINT_ENERGY = 12.0
 _PLAIN_BLOCK = 0.9
+_UNTIED, _LOOSELY_TIED = 0.8, 1.5
 
 
 class OpenOutages:
@@ -123,7 +124,9 @@ class OpenOutages:
             readings = track.window.last(READING, STUDY_FRAMES - 2)[:, meter]
             if likeness > 0.5 and np.fmax.reduce(readings) == np.fmin.reduce(readings):
                 outage.really, outage.meters = "meter", [meter]
-        elif outage.age % _LONG_FRAMES == 0 and outage.island is None and len(self.open) == 1:
+        elif outage.age % _LONG_FRAMES == 0 and len(self.open) == 1:
+            if outage.island is not None and track.find_island(track.deviations(_MEMORY), _LOOSELY_TIED):
+                return
             lasting = baseline.without_supply(track.deviations(2 * _MEMORY).mean(axis=0))
             meter, like_meter = innocence.likeness(lasting, baseline.whitening)
             likeness = max(like_meter, innocence.likeness(lasting, baseline.load_levels)[1])
@@ -139,7 +142,9 @@ class OpenOutages:
         shift_pu = pattern.in_per_unit(self._baseline, outage.shift)
         block, behind = pattern.best_block(self._baseline, outage.shift, shift_pu), None
         if outage.age >= island.LEAST_FRAMES:
-            outage.island = self._track.find_island(own, 1.5 if block.fit > _PLAIN_BLOCK else 0.8)
+            outage.island = self._track.find_island(
+                own, _LOOSELY_TIED if block.fit > _PLAIN_BLOCK else _UNTIED
+            )
             behind = outage.island.meters if outage.island else None
         elif block.fit > _PLAIN_BLOCK and pattern.is_flat(block, shift_pu):
             behind = self.locator.survey.far_side(block.meters)
