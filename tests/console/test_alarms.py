@@ -14,7 +14,7 @@ from tests.support.browser import MARKUP, button, panel, tab_to
 from tests.support.feeders import LIVE, one_outage, simulated, spur_line, true_pair
 from voltwatch.study.simulator.script import Outage
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.timeout(600)]
 
 
 def test_an_alarm_appears_live_and_leaves_when_the_line_is_back(page, service):

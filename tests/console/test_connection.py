@@ -10,7 +10,7 @@ from tests.console.site import BEFORE, DURING, Feeder
 from tests.support.browser import button, panel
 from tests.support.service import VOLTWATCH, RunningService, environment
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.timeout(600)]
 
 ADMIN_TOKEN = "an-admin-token-that-is-long-enough"
 

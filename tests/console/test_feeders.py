@@ -12,7 +12,7 @@ from tests.support.service import RunningService
 from voltwatch.model.topology import Branch, MeterPlace, Topology
 from voltwatch.study.simulator.script import CommsGap, MeterFault
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.timeout(600)]
 
 
 def wiring(size):
