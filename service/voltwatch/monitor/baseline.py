@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voltwatch.detection.interface import Assessment, Bools, Cause, Detector, Finding, Floats, Ints, Tuning
+from voltwatch.detection.interface import (
+    Assessment,
+    Bools,
+    Cause,
+    Detector,
+    Finding,
+    Floats,
+    Ints,
+    Suspect,
+    Tuning,
+)
 from voltwatch.detection.packing import unpack
 from voltwatch.model.events import RankedBranch, stamp
 from voltwatch.model.settings import DetectorName
@@ -114,14 +124,23 @@ class Baseline:
                 from_meter=None if suspect.from_meter is None else self.meters[suspect.from_meter],
                 to_meter=None if suspect.to_meter is None else self.meters[suspect.to_meter],
                 confidence=round(finite(suspect.confidence), 3),
-                from_bus=self._buses[suspect.buses[0]] if suspect.buses else None,
-                to_bus=self._buses[suspect.buses[1]] if suspect.buses else None,
+                from_bus=self._bus(suspect, 0),
+                to_bus=self._bus(suspect, 1),
             )
             for suspect in finding.suspects
         ]
         meters = sorted(self.meters[column] for column in finding.meters)
         key, started_s, lines = int(finding.key), int(finding.started_s), int(finding.lines)
         return Outage(key, finding.cause, started_s, finite(finding.log_ratio), branches, lines, meters)
+
+    def _bus(self, suspect: Suspect, side: int) -> str | None:
+        """Where the topology has no branch between the two meters, the meter's own bus."""
+        if suspect.buses:
+            return self._buses[suspect.buses[side]]
+        meter = (suspect.from_meter, suspect.to_meter)[side]
+        if meter is None or self._network is None or self._network.bus[meter] < 0:
+            return None
+        return self._buses[int(self._network.bus[meter])]
 
     def _load(self, parts: Mapping[str, bytes]) -> Detector:
         detector = detector_class(self.detector_name).load(parts, self._tuning)
