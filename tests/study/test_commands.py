@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from tests.support.feeders import grid, loop_line
 from voltwatch.cli.main import build
 from voltwatch.model.errors import InputError
-from voltwatch.study.evidence.plan import FULL_RUNS, Cell, plan
+from voltwatch.study.evidence.plan import Cell, plan
 from voltwatch.study.evidence.published import CONFIGURATIONS, GRIDS
 from voltwatch.study.evidence.runner import Results
 from voltwatch.study.evidence.tables import tables
@@ -71,10 +71,9 @@ def test_the_default_and_the_benchmark_get_every_run_in_all_seventeen_configurat
     cells = plan()
     assert len(CONFIGURATIONS) == 17
     for detector in ("voltwatch", "known"):
-        assert all(Cell("configuration", number, detector, "physical") in cells for number in range(17))
-        for cell, jobs in cells.items():
-            if (cell.detector, cell.sequence) == (detector, "physical"):
-                assert sum(job.work.runs for job in jobs) == FULL_RUNS
+        for number in range(17):
+            (job,) = cells[Cell("configuration", number, detector, "physical")]
+            assert job.work.runs == 1000
 
 
 def every_trial_alike():

@@ -11,7 +11,8 @@ from voltwatch.study.evidence.published import BUS8, CONFIGURATIONS, GRIDS, NOIS
 from voltwatch.study.protocol import HORIZON, Trial
 from voltwatch.study.sequences import SequenceName
 
-FULL_RUNS, FEW_RUNS = 1_000, 200
+FULL_RUNS, FEW_RUNS, FEWEST_RUNS = 1_000, 200, 50
+LOCATED_RUNS = 100
 ALPHAS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 RHOS = (0.004, 0.01, 0.04, 0.05)
 COVERAGES = (100.0, 75.0, 50.0)
@@ -74,18 +75,21 @@ def plan(most_runs: int = FULL_RUNS) -> dict[Cell, list[Job]]:
 def _trial(number: int, detector: DetectorName, sequence: SequenceName = "physical", **options: Any) -> Trial:
     runs = FULL_RUNS
     if detector.startswith("paper") or detector == "mle":
-        runs = 200 if CONFIGURATIONS[number].grid == BUS8 else 50
-    elif (detector, sequence) == ("voltwatch", "idealised") or (sequence == "gaussian" and number != SMALL):
+        runs = FEW_RUNS if CONFIGURATIONS[number].grid == BUS8 else FEWEST_RUNS
+    elif detector == "voltwatch":
+        runs = FEW_RUNS if sequence == "physical" else FEWEST_RUNS
+    elif sequence == "gaussian" and number != SMALL:
         runs = FEW_RUNS
     # The others have an experiment of their own for location.
-    located_runs = FEW_RUNS if (detector, sequence) == ("voltwatch", "physical") else 0
+    located_runs = LOCATED_RUNS if (detector, sequence) == ("voltwatch", "physical") else 0
     return replace(Trial(detector, runs, sequence, located_runs=located_runs), **options)
 
 
 def _configuration(number: int, detector: DetectorName, sequence: SequenceName) -> Job:
     trial = _trial(number, detector, sequence)
-    if trial.located_runs and number in MESHES.values():
-        trial = replace(trial, located_runs=None)
+    if (detector, sequence) == ("voltwatch", "physical"):
+        located_runs = None if number in MESHES.values() else trial.located_runs
+        trial = replace(trial, runs=FULL_RUNS, located_runs=located_runs)
     return Job(Setting(number), trial)
 
 
@@ -106,7 +110,7 @@ def _trials() -> Iterator[tuple[Cell, Job]]:
                 yield Cell("alpha", alpha, detector, sequence), job
     for number in MESHES.values():
         for detector in TABLED[1:]:
-            runs = 100 if number == SMALL else 10
+            runs = 100 if number == SMALL else 5
             trial = Trial(detector, runs, "idealised", locate_by=HORIZON, onset=1)
             yield Cell("location", number, detector, "idealised"), Job(Setting(number), trial)
 
