@@ -29,6 +29,7 @@ def test_the_least_delay_is_the_papers_formula():
     assert least_delay(2.0, alpha=0.01, rho=0.04) == pytest.approx(math.log(100) / (2 - math.log(0.96)))
 
 
+@pytest.mark.system
 def test_enough_steps_come_as_near_to_f_as_the_sample_moments_do():
     # Noise brings f near g, as the paper's theorem assumes.
     reached = Convergence(steps=(1, 2000)).measure(scenario(0.3))

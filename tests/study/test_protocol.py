@@ -62,6 +62,7 @@ def test_a_run_whose_branch_is_not_judged_ends_at_its_alarm():
     assert len(list(assessments)) == 50 - (ONSET + 2)
 
 
+@pytest.mark.system
 def test_runs_that_share_one_watcher_end_as_if_each_had_watched_from_the_history_on():
     short = Scenario(scenario().grid, scenario().opened, fortnight(), noise_pct=0.3)
     alone = []
