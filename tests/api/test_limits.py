@@ -7,6 +7,7 @@ from functools import partial
 import psutil
 import pytest
 from websockets.exceptions import ConnectionClosed
+from websockets.frames import Frame, Opcode
 
 from tests.api.rig import (
     READINGS,
@@ -92,6 +93,32 @@ def test_large_bodies_share_one_allowance_and_small_ones_always_get_in(api, monk
         wait_for(lambda: api.client.post(READINGS, content=padded(100_000)).status_code == 429)
         counts(api.client.post(READINGS, json=table()))
     wait_for(lambda: api.client.post(READINGS, content=padded(100_000)).status_code == 202)
+
+
+@pytest.mark.parametrize("in_one_frame", [True, False], ids=["half a frame", "a first fragment"])
+def test_half_a_websocket_message_takes_from_the_same_allowance(api, monkeypatch, in_one_frame):
+    monkeypatch.setattr(limits, "BYTES_IN_HAND", 150_000)
+    frame = Frame(Opcode.BINARY, b" " * 110_000, fin=in_one_frame).serialize(mask=True)
+    with websocket(api, READINGS, close_timeout=0) as halting:
+        halting.socket.sendall(frame[:-1] if in_one_frame else frame)
+        wait_for(lambda: api.client.post(READINGS, content=padded(100_000)).status_code == 429)
+        with websocket(api, READINGS) as other:
+            other.send(json.dumps(table()))
+            assert "accepted" in received(other)
+            other.socket.sendall(frame[:70_000])
+            with pytest.raises(ConnectionClosed, match="1013"):
+                received(other)
+    wait_for(lambda: api.client.post(READINGS, content=padded(100_000)).status_code == 202)
+
+
+def test_a_websocket_gives_back_the_room_of_each_message(api, monkeypatch):
+    monkeypatch.setattr(limits, "BYTES_IN_HAND", 150_000)
+    message = padded(100_000)
+    with websocket(api, READINGS) as socket:
+        for sent in (message, [message[:80_000], message[80_000:]], message):
+            socket.send(sent)
+            assert "accepted" in received(socket)
+        counts(api.client.post(READINGS, content=message))
 
 
 def test_a_body_that_stops_coming_is_given_up(api, monkeypatch):

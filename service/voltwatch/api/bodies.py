@@ -16,6 +16,7 @@ from voltwatch.api.problems import ProblemError, invalid
 from voltwatch.model.errors import LimitError
 
 Model = TypeVar("Model", bound=BaseModel)
+NO_ROOM = "too many large uploads are under way"
 _ALWAYS_ROOM_FOR_BYTES = 64 * 1024
 
 
@@ -52,6 +53,11 @@ class Bodies:
         finally:
             self._in_hand -= len(message)
 
+    def recount(self, before: int, now: int) -> bool:
+        """The same count, for what a WebSocket has received and not handed over. Says whether it has room."""
+        self._in_hand += now - before
+        return now <= before or self._has_room(now, coming=0)
+
     async def command(self, request: Request, model: type[Model]) -> Model:
         """A small JSON body. An empty one stands for `{}`."""
         async with self.receive(request, limits.COMMAND_BYTES) as body:
@@ -67,8 +73,11 @@ class Bodies:
                 f"the body is over this route's limit of {most_bytes:,} bytes"
                 + (advice if most_bytes == limits.UPLOAD_BYTES else "")
             )
-        if size > _ALWAYS_ROOM_FOR_BYTES and self._in_hand + coming > limits.BYTES_IN_HAND:
-            raise ProblemError(429, "too many large uploads are under way", retry_after_s=5)
+        if not self._has_room(size, coming):
+            raise ProblemError(429, NO_ROOM, retry_after_s=5)
+
+    def _has_room(self, size: int, coming: int) -> bool:
+        return size <= _ALWAYS_ROOM_FOR_BYTES or self._in_hand + coming <= limits.BYTES_IN_HAND
 
 
 async def _chunks(request: Request) -> AsyncIterator[bytes]:

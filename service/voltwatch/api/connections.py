@@ -1,11 +1,15 @@
-"""Bounds on a connection that has not yet said who it is. uvicorn's fast parser sets none."""
+"""Bounds on what a connection holds before any route sees it. uvicorn's own protocols set too few."""
 
 import asyncio
-from typing import Any
+from typing import Any, cast
 
+from fastapi import FastAPI
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from voltwatch.api import limits
+from voltwatch.api.bodies import NO_ROOM, Bodies
+from voltwatch.api.sockets import TRY_AGAIN_LATER
 
 
 class BoundedProtocol(HttpToolsProtocol):
@@ -52,3 +56,34 @@ class BoundedProtocol(HttpToolsProtocol):
         if self._head_timer is not None:
             self._head_timer.cancel()
             self._head_timer = None
+
+
+class BoundedWebSocket(WebSocketsSansIOProtocol):
+    """Counts messages that are half received, or waiting, against the allowance for all bodies."""
+
+    _held = 0
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        # With no message begun or waiting, whatever came was a ping or a pong, or is still in the parser.
+        held = self._held + len(data) if self.frames or self.read_paused else len(self.conn.reader.buffer)
+        if not self._hold(held) and not self.transport.is_closing():
+            self.conn.fail(TRY_AGAIN_LATER, NO_ROOM)
+            self.transport.write(b"".join(self.conn.data_to_send()))
+            self.close_sent = True
+            self.transport.close()
+
+    async def receive(self) -> Any:
+        message = await super().receive()
+        if not (self.read_paused or self.disconnected):
+            self._hold(len(self.conn.reader.buffer) + sum(map(len, self.frames)))
+        return message
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._hold(0)
+        super().connection_lost(exc)
+
+    def _hold(self, size: int) -> bool:
+        bodies: Bodies = cast(FastAPI, self.config.app).state.service.bodies
+        before, self._held = self._held, size
+        return bodies.recount(before, size)

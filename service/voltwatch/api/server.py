@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import uvicorn
-from starlette.types import ASGIApp
+from fastapi import FastAPI
 from uvicorn.loops.auto import auto_loop_factory
 
 from voltwatch import __version__
 from voltwatch.api import limits
-from voltwatch.api.connections import BoundedProtocol
+from voltwatch.api.connections import BoundedProtocol, BoundedWebSocket
 from voltwatch.model.errors import InputError
 
 REQUESTS_END_WITHIN_S = 2
@@ -105,11 +105,12 @@ def run_loop(main: Coroutine[Any, Any, None]) -> None:
 class Server(uvicorn.Server):
     """Runs until SIGTERM or SIGINT, and then returns, so that its caller can tidy up."""
 
-    def __init__(self, app: ASGIApp, tls: ssl.SSLContext | None, on_stop: Callable[[], None]) -> None:
+    def __init__(self, app: FastAPI, tls: ssl.SSLContext | None, on_stop: Callable[[], None]) -> None:
         super().__init__(
             uvicorn.Config(
                 app,
                 http=BoundedProtocol,
+                ws=BoundedWebSocket,
                 lifespan="off",
                 log_config=None,
                 access_log=False,

@@ -10,6 +10,7 @@ from voltwatch.api import limits
 
 POLICY_VIOLATION = 1008
 SERVICE_RESTART = 1012
+TRY_AGAIN_LATER = 1013
 
 
 async def send_in_time(sending: Awaitable[None]) -> None:
