@@ -17,6 +17,8 @@ from tests.api.rig import (
 )
 from voltwatch.api import tokens
 from voltwatch.api.tokens import Role, create_token
+from voltwatch.cli.serve import keyring_for
+from voltwatch.model.errors import InputError
 
 OPEN = {"/", "/healthz", "/readyz", "/docs", "/openapi.json"}
 FEEDER = "/v1/feeders/{feeder}"
@@ -129,6 +131,21 @@ def test_a_damaged_token_record_lets_nobody_in(api):
 
 def test_a_service_open_to_the_network_needs_a_token_even_when_redis_has_none(start_api):
     problem(start_api(always_required=True).client.get("/v1/feeders"), 401)
+
+
+@pytest.mark.parametrize("address", ["0.0.0.0", "::", "192.0.2.1"])
+def test_an_address_off_loopback_takes_a_token_and_never_goes_without(api, address):
+    """The addresses are only named to the decision; nothing listens on them."""
+    with pytest.raises(InputError, match="no token is configured"):
+        api.call(keyring_for(address, api.store, None))
+    assert not api.call(api.call(keyring_for("::1", api.store, None)).required())
+    with_admin = api.call(keyring_for(address, api.store, "a-secret"))
+    assert api.call(with_admin.caller(b"a-secret")) == tokens.FIRST_ADMIN
+
+    api.call(create_token(api.store.tokens, "ann", Role.READ))
+    with_stored = api.call(keyring_for(address, api.store, None))
+    api.call(api.store.tokens.remove("ann"))
+    assert api.call(with_stored.required())
 
 
 @pytest.mark.parametrize(

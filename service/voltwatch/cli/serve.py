@@ -116,13 +116,11 @@ async def _serve(
         for warning in await store.check_at_start():
             log.warning(warning)
         address = listener.getsockname()[0]
-        exposed = not is_loopback(address)
-        if exposed and admin_token is None:
-            await _insist_on_a_token(store, address)
-        if exposed and tls is None:
+        keyring = await keyring_for(address, store, admin_token)
+        if tls is None and not is_loopback(address):
             log.warning("tokens cross the network in the clear unless a proxy adds TLS; see --tls-cert")
 
-        service = Service(store, Keyring(store.tokens, admin_token, always_required=exposed), read_options)
+        service = Service(store, keyring, read_options)
 
         def on_stop() -> None:
             service.feed.close()
@@ -133,6 +131,14 @@ async def _serve(
         listen(listener)
         async with service.running():
             await server.serve([listener])
+
+
+async def keyring_for(address: str, store: Store, admin_token: str | None) -> Keyring:
+    """Off loopback there must be a token to start with, and one is asked for even if all are revoked."""
+    exposed = not is_loopback(address)
+    if exposed and admin_token is None:
+        await _insist_on_a_token(store, address)
+    return Keyring(store.tokens, admin_token, always_required=exposed)
 
 
 async def _insist_on_a_token(store: Store, address: str) -> None:
