@@ -43,5 +43,5 @@ def alarm_rows(alarms: Iterable[Alarm]) -> str:
 def _row(alarm: Alarm) -> list[object]:
     cells = alarm.model_dump(mode="json")
     best_branch = cells["branches"][0] if alarm.branches else {}
-    cells |= best_branch | {"meters": ", ".join(alarm.meters), "planned": str(alarm.planned).lower()}
+    cells |= best_branch | {"meters": ", ".join(alarm.meters)}
     return [cells.get(column) for column in COLUMNS]
