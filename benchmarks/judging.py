@@ -30,9 +30,9 @@ class Story:
         return self.views[min(max(frame - self.raised, 0), len(self.views) - 1)]
 
 
-def watch(case: Case, tuning=None, topology=False):
+def watch(case: Case, tuning=None, topology=False, fit=VoltwatchDetector.fit):
     """The stories in the order they began, and the frame in which each meter fault was first named."""
-    detector = VoltwatchDetector.fit(case.history, tuning or Tuning())
+    detector = fit(case.history, tuning or Tuning())
     detector.use_network(case.network if topology else None)
     stories, faults, faulty = {}, [], set()
     for frame, (time_s, volts) in enumerate(zip(case.live.time_s.tolist(), case.live.volts, strict=True)):

@@ -175,3 +175,22 @@ def test_an_outage_that_lasts_for_days_is_never_learned_as_normal():
     recording = simulated(Outage(START, LIVE + 6 * DAY, (loop_line(),)), samples=LIVE + 7 * DAY)
     (story,), _ = watched(recording)
     assert 6 * DAY <= story.ended <= 6 * DAY + 12
+
+
+def test_two_far_apart_glitches_to_zero_are_no_dark_section():
+    recording = simulated(radial=True)
+    near = behind_spur(recording)[0]
+    far = int(np.nanstd(recording.volts - recording.volts[:, [near]], axis=0).argmax())
+    glitches = (MeterFault(START, START + 1, meter, "zero") for meter in (near, far))
+    assert watched(simulated(*glitches, radial=True))[0] == []
+
+
+def test_a_meter_that_turns_to_kilovolts_is_rescaled_and_not_dark():
+    stories, faults = watched(simulated(MeterFault(START, None, 5, "rescaled", 1e-3), profile="exact"))
+    assert (stories, [fault[1:] for fault in faults]) == ([], [(5, "rescaled")])
+
+
+def test_one_customer_without_supply_does_not_slow_the_search_for_lines():
+    (dark, line), _ = watched(simulated(MeterFault(LIVE + 2, None, 5, "zero"), *one_outage().script))
+    assert (dark.views[-1].cause, dark.views[-1].meters) == ("dark", (5,))
+    assert (line.raised, line.views[-1].cause) == (20, "line")

@@ -13,6 +13,7 @@ from voltwatch.detection.window import LEVEL, READING
 
 _WORTH_ASKING = 4.0
 _ODD_METER = 30.0
+_GROSS_ERROR_PU = 0.025
 _ISLAND_ENERGY, _PLAIN_ISLAND = 10.0, 0.6
 # Regulators move in steps of 0.625% or more, and only a few at once.
 _TAPS_PU = (0.0045, 0.04)
@@ -129,12 +130,14 @@ class Step:
         """Leaving the meter out also mends the lost readings that were filled in from it."""
         track, baseline = self._track, self._view.baseline
         rows = self._view.unexplained(track.levels_without(meter, LOOKBACK + 1))
-        left = self._log_ratio(rows / innocence.METER.slack(energy, baseline.size))
+        left = self._log_ratio(rows)
         readings = track.window.last(READING, frames + 1)[:, meter]
         readings = readings[~np.isnan(readings)]
         is_stuck = len(readings) >= 3 and np.ptp(readings) == 0
+        # No open line that leaves the other meters nearly alone moves one by this much.
+        is_gross = math.sqrt(energy / frames) * baseline.spreads[meter] > _GROSS_ERROR_PU
         fineness = float(innocence.meter_fineness(baseline)[meter])
-        return left if is_stuck else left + innocence.METER.discount(self._threshold, fineness)
+        return left if is_stuck or is_gross else left + innocence.METER.discount(self._threshold, fineness)
 
     def _log_ratio(self, rows: Floats) -> Floats:
         return self._view.prior.log_ratio(self._view.steps(rows, self._track.position.usable))

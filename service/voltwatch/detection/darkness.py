@@ -1,6 +1,7 @@
 """Sections with no supply: meters that read nothing, or said so, or fell silent together."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,8 @@ from voltwatch.detection.location import Ranking
 
 DARK_PU = -0.7
 """As a deviation from the usual voltage. Back-feed and induction leave a dark section a little above zero."""
-_DEAD_PU = -0.95
+# One meter alone must read less than it would in kilovolts.
+_DEAD_PU = -0.9995
 _SAME_EVENT_FRAMES = 2
 _SILENT_FRAMES = (2, 3, 4, 6)
 _UNLIKELY_SILENCE = 14.0
@@ -53,10 +55,14 @@ class Darkness:
         newly_lost = np.count_nonzero(self.unlit == 1) / len(deviations)
         self.loss += 0.02 * (min(max(newly_lost, _LEAST_LOSS), 0.5) - self.loss)
 
-    def newly_dark(self, deviations: Floats, gasped: Bools | None, known: Bools) -> Ints:
-        low = (deviations < DARK_PU) & ~known
+    def newly_dark(
+        self, deviations: Floats, gasped: Bools | None, known: Bools, beside: Callable[[Bools], Bools]
+    ) -> Ints:
+        """`beside` gives the neighbours of some meters. Scattered zeros are glitches until repeated."""
+        dark = low = (deviations < DARK_PU) & ~known
         dead = low & (deviations < _DEAD_PU)
-        dark = low if np.count_nonzero(low) > 1 or known.any() else dead & self.lone
+        if 0 < np.count_nonzero(low) < 3 + len(low) // 500 and not (low & beside(low)).any():
+            dark = (low & beside(known)) | (dead & self.lone)
         self.lone = dead | (self.lone & (self.unlit > 0))
         if gasped is not None:
             dark |= gasped & ~known & (self.unlit > 0)

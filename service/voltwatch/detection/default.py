@@ -80,7 +80,7 @@ class VoltwatchDetector:
         deviations = volts / self.usual - 1
         self.darkness.count(deviations)
         dark = self._follow_sections(deviations, gasped)
-        newly_dark = self.darkness.newly_dark(deviations, gasped, dark)
+        newly_dark = self.darkness.newly_dark(deviations, gasped, dark, self._beside)
         dark[newly_dark] = True
         deviations[dark] = np.nan
         for zone in self.zones:
@@ -98,13 +98,22 @@ class VoltwatchDetector:
             dark[section.meters] = True
         return dark
 
+    def _beside(self, meters: Bools) -> Bools:
+        beside = np.zeros(len(meters), bool)
+        for zone in self.zones:
+            if (own := meters[zone.layout.meters]).any():
+                beside[zone.layout.meters] |= own[zone.outages.locator.survey.neighbourhoods[:, 1:]].any(
+                    axis=1
+                )
+        return beside
+
     def _close_what_is_over(self) -> None:
         over = [section.key for section in self.sections if not section.meters]
         over += [line.key for line in self.lines if findings.views(self.zones, line.key)[0][1].is_over]
         for key in over:
             self.sections = [section for section in self.sections if section.key != key]
             self.lines = [line for line in self.lines if line.key != key]
-            for zone in self.zones:
+            for zone, _ in findings.views(self.zones, key):
                 zone.close(key)
 
     def _gather_dark(self, time_s: int, meters: Ints) -> None:
@@ -113,7 +122,9 @@ class VoltwatchDetector:
             if section is None:
                 frames = min(int(self.darkness.unlit[meters].min()), 2)
                 log_odds = math.log(self.tuning.rho) + _LOG_ODDS_A_DARK_READING * len(meters) * frames
-                section = self._open_section(time_s, Onset("dark", frames, log_odds))
+                # One customer's loss is only a change of load to the rest, and may last for months.
+                told = self.zones if len(meters) > 1 else []
+                section = self._open_section(time_s, Onset("dark", frames, log_odds), told)
             section.meters.append(meter)
 
     def _test_silence(self, time_s: int, dark: Bools) -> None:
@@ -123,23 +134,25 @@ class VoltwatchDetector:
         if silence.is_one_section(self.zones, silent):
             log_odds = max(silence.log_odds_load_vanished(zone, silent, frames) for zone in self.zones)
             if log_odds > 0:
-                section = self._open_section(time_s, Onset("dark", frames, log_odds + surprise))
+                section = self._open_section(time_s, Onset("dark", frames, log_odds + surprise), self.zones)
                 section.meters = silent.nonzero()[0].tolist()
 
     def _test_lines(self, time_s: int) -> None:
         onsets = [(onset, zone) for zone in self.zones if (onset := zone.look())]
         if onsets:
             onset, finder = max(onsets, key=lambda found: found[0].log_ratio)
-            self.lines.append(OpenLine(*self._open(time_s, onset, finder), onset.log_ratio))
+            self.lines.append(OpenLine(*self._open(time_s, onset, self.zones, finder), onset.log_ratio))
 
-    def _open_section(self, time_s: int, onset: Onset) -> DarkSection:
-        self.sections.append(DarkSection(*self._open(time_s, onset, None), onset.frames, onset.log_ratio))
+    def _open_section(self, time_s: int, onset: Onset, told: list[Zone]) -> DarkSection:
+        self.sections.append(DarkSection(*self._open(time_s, onset, told), onset.frames, onset.log_ratio))
         return self.sections[-1]
 
-    def _open(self, time_s: int, onset: Onset, finder: Zone | None) -> tuple[int, int]:
-        """Every zone is told, so that none takes the outage's echo for another. Returns its key and start."""
+    def _open(
+        self, time_s: int, onset: Onset, told: list[Zone], finder: Zone | None = None
+    ) -> tuple[int, int]:
+        """Zones are told so that none takes the outage's echo for another. Returns its key and its start."""
         self.keys_used += 1
-        for zone in self.zones:
+        for zone in told:
             zone.open(self.keys_used, onset, zone is finder)
         return self.keys_used, time_s - (onset.frames - 1) * self._interval_s
 

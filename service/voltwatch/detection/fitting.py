@@ -37,7 +37,7 @@ def fit_zones(history: History, tuning: Tuning) -> tuple[Floats, list[Zone]]:
 
 def _fit_zone(layout: Layout, deviations: Floats, time_s: Ints, tuning: Tuning) -> Zone:
     frames, rows = cleaning.clean(deviations)
-    if len(frames) < LEAST_ROWS // 2:
+    if len(frames) < 3 * LEAST_ROWS // 4:
         raise UnusableHistoryError(f"only {len(frames)} frames have readings from most of the meters")
     baseline, blind = fit_baselines(frames, "carry" in tuning.without)
     adapt = "drift" not in tuning.without

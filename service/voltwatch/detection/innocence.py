@@ -34,7 +34,7 @@ class InnocentCause:
 
 
 LOAD = InnocentCause(5.0, 0.015, 3.5, largest=1000)
-METER = InnocentCause(3.0, 0.001, 3.5)
+METER = InnocentCause(3.0, 0.0, 3.5)
 REGULATOR = InnocentCause(8.0, 0.002, 2.5)
 
 

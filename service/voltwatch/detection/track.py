@@ -49,7 +49,7 @@ class Track:
         if highest - lowest > GROSS_PU or highest > 1 or lowest < -0.9:
             apart = np.abs(readings - np.median(present)) > GROSS_PU
             wild = np.flatnonzero(apart & ~self.unused).tolist()
-            readings = readings.clip(-0.999, 999)
+            readings = readings.clip(-0.9999, 9999)
             if len(wild) > max(2, len(present) // 20):
                 wild = []
             self.unused[wild] = True
@@ -83,7 +83,8 @@ class Track:
 
     def relevel(self, frames: int = _DRIFT_LAG + BLOCK) -> None:
         """Fill the newest frames' gaps again, now that more is known."""
-        self.window.relevel(self.levels_without([], min(frames, self.window.count)))
+        if self.window.count:
+            self.window.relevel(self.levels_without([], min(frames, self.window.count)))
 
     def follow_drift(self) -> None:
         window, baseline, drift = self.window, self.view.baseline, self.view.drift

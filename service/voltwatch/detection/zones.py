@@ -22,14 +22,13 @@ def split(deviations: Floats) -> list[tuple[Ints, Bools]]:
     points = _positions(deviations)
     # In the dendrogram's order, a run of meters is a few whole branches of the feeder.
     order = leaves_list(linkage(points, "average"))
-    distances = distances_between(points)
+    # By rank rather than distance, so that a long line at the edge is not crowded out by short ones.
+    ranks = np.argsort(np.argsort(distances_between(points), axis=1), axis=1).astype(np.int32)
+    ranks = np.minimum(ranks, ranks.T)
     zones = []
     for core in np.array_split(order, -(-size // int(_CORE_SHARE * largest))):
         outside = np.setdiff1d(np.arange(size), core)
-        # By rank rather than distance, so that a long line at the edge is not crowded out by short ones.
-        ranks = np.argsort(np.argsort(distances[core], axis=1), axis=1)[:, outside].min(axis=0)
-        back = np.argsort(np.argsort(distances[outside], axis=1), axis=1)[:, core].min(axis=1)
-        rim = outside[np.argsort(np.minimum(ranks, back), kind="stable")[: largest - len(core)]]
+        rim = outside[np.argsort(ranks[core].min(axis=0)[outside], kind="stable")[: largest - len(core)]]
         meters = np.sort(np.concatenate([core, rim]))
         zones.append((meters, np.isin(meters, core)))
     return zones
