@@ -12,7 +12,7 @@ from voltwatch.study.simulator.script import CommsGap, LoadStep, MeterFault, Out
 
 
 def dark_meters(recording):
-    return [meter for meter, dark in zip(recording.meters, recording.dark[START], strict=True) if dark]
+    return [meter for meter, dark in zip(recording.meters, recording.dark.any(axis=0), strict=True) if dark]
 
 
 @pytest.mark.parametrize("days", [14, 7])
@@ -36,7 +36,8 @@ def test_a_second_outage_is_its_own_alarm(second):
 
 @pytest.mark.parametrize("behind", ["dark", "silent"])
 def test_a_section_that_reads_nothing_or_falls_silent_is_a_supply_loss(behind):
-    recording = simulated(Outage(START, END, (spur_line(),), behind), radial=True)
+    # Through the evening: a silent section shows only by the load that vanished with it.
+    recording = simulated(Outage(LIVE + 76, LIVE + 90, (spur_line(),), behind), radial=True)
     rig = judged(recording, watching(radial=True))
     (alarm,) = rig.alarms()
     assert (alarm.kind, alarm.status) == ("supply_loss", "resolved")
