@@ -1,6 +1,6 @@
 """A fleet of feeders through HTTP, the durable embedded server and workers, against the bare monitor.
 
-python -m benchmarks.throughput [--feeders 1000] [--rounds 20] [--workers 1] [--form table|rows]
+python -m benchmarks.throughput [--feeders 1000] [--rounds 10] [--workers 1] [--form table|rows]
 """
 
 import argparse
@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.service.driver import Driver
 from benchmarks.service.fleet import METERS, BareMonitors, build_fleet, install
 from tests.support.feeders import DAY
-from tests.support.processes import WorkerProcess, embedded_server_of
+from tests.support.processes import WorkerProcess, embedded_server_of, metrics_of
 from tests.support.service import RunningService
 from tests.support.stores import eventually
 from voltwatch.api.server import run_loop
@@ -33,6 +33,7 @@ MB = 1e6
 
 @dataclass
 class Running:
+    service: RunningService
     store: Store
     driver: Driver
     roles: dict[str, list[psutil.Process]]
@@ -80,7 +81,7 @@ async def running(members, options):
             "Redis": [embedded_server_of(service)],
             "workers": [worker.process() for worker in workers],
         }
-        run = Running(store, Driver(service, store, members, options.form), roles, empty_bytes)
+        run = Running(service, store, Driver(service, store, members, options.form), roles, empty_bytes)
         await eventually(lambda: _all_at_work(store, options.workers))
         await run.settle()
         yield run
@@ -168,6 +169,8 @@ async def main(options):
         )
         await show_latency(run, later, frames / whole_s / 2, expected_ids)
         await show_memory(run, members, later.stop)
+        series, scrape_cpu_s = await run.timed(asyncio.to_thread(metrics_of, run.service))
+        show("a scrape of /metrics", f"{len(series):,} series, {scrape_cpu_s.total():.2f} s of CPU")
         await run.settle()
         idle = await run.idle_share()
         if (readings := (await run.store.totals()).readings)["accepted"] != later.stop * len(
@@ -188,7 +191,7 @@ async def main(options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--feeders", type=int, default=1000)
-    parser.add_argument("--rounds", type=int, default=20, help="frames of each feeder in each timed phase")
+    parser.add_argument("--rounds", type=int, default=10, help="frames of each feeder in each timed phase")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--form", choices=("table", "rows"), default="table", help="the form of JSON sent")
     parser.add_argument("--folder", help="where the data goes: a real disk, or syncing costs nothing")

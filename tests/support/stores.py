@@ -64,9 +64,9 @@ async def store(backend):
 
 
 @asynccontextmanager
-async def working(store, **options):
+async def working(store):
     """A worker in this event loop."""
-    task = asyncio.create_task(Worker(store, **options).run())
+    task = asyncio.create_task(Worker(store).run())
     try:
         yield
     finally:

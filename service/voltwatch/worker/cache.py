@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from voltwatch.monitor.feeder import Monitor
 
-BUDGET_BYTES = 2**30
-"""Of state as stored."""
+BUDGET_BYTES = 600 * 2**20
+"""Of state as stored. In memory it is over three times as large."""
 _OVERHEAD_BYTES = 20_000
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from voltwatch.detection.packing import StoredStateError
 from voltwatch.model.inputs import NewerInputError, WaitOver
@@ -33,14 +33,23 @@ class _Fit:
     task: asyncio.Task[FinishedFit]
 
 
+@dataclass(frozen=True, slots=True)
+class Shared:
+    """What the shards of one worker have in common."""
+
+    cache: MonitorCache
+    fitter: Fitter
+    floor: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Shards queue for it before each turn, so that a reply from Redis waits for one turn and not for 32."""
+
+
 class ShardRunner:
-    def __init__(self, store: Store, shard: Place, holder: str, cache: MonitorCache, fitter: Fitter) -> None:
+    def __init__(self, store: Store, shard: Place, holder: str, shared: Shared) -> None:
         self._shard = shard
         self._feeders = store.feeders
         self._work = ShardWork(store.connection, shard, holder)
         self._relay = Relay(store.connection, store.bounds)
-        self._cache = cache
-        self._fitter = fitter
+        self._cache, self._fitter, self._floor = shared.cache, shared.fitter, shared.floor
         self._fits: dict[str, _Fit] = {}
         self._suspects: dict[str, Suspect] = {}
         self._woken = asyncio.Event()
@@ -85,10 +94,12 @@ class ShardRunner:
             if claims.unrelayed:
                 await self._relay.flush(self._shard)
             for claim in claims.feeders:
+                async with self._floor:
+                    await asyncio.sleep(0)
                 if next_turn := await self._attend(claim, claims.now_s):
                     turns.append(next_turn)
-                # Other shards, and the renewal of leases, get their turn.
-                await asyncio.sleep(0)
+                    if next_turn.events:
+                        break  # They go out now, and the other feeders are claimed again.
             if not claims.feeders:
                 await self._sleep(min(POLL_EVERY_S, claims.next_due_in_s))
 

@@ -12,7 +12,7 @@ from voltwatch.store.leases import RENEW_EVERY_S
 from voltwatch.store.store import Store
 from voltwatch.worker.cache import MonitorCache
 from voltwatch.worker.fits import Fitter
-from voltwatch.worker.shard import PAUSE_AFTER_FAULT_S, ShardRunner
+from voltwatch.worker.shard import PAUSE_AFTER_FAULT_S, ShardRunner, Shared
 
 LISTENING_AFTER_S = 0.02
 """A worker that is heard listening at its first heartbeat takes over from a killed one at once."""
@@ -28,11 +28,10 @@ class _Running:
 
 
 class Worker:
-    def __init__(self, store: Store, cache: MonitorCache | None = None) -> None:
+    def __init__(self, store: Store) -> None:
         self._store = store
         self._crew = CrewMember(store.connection)
-        self._cache = cache or MonitorCache()
-        self._fitter = Fitter(store.feeders)
+        self._shared = Shared(MonitorCache(), Fitter(store.feeders))
         self._running: dict[Place, _Running] = {}
 
     async def run(self) -> None:
@@ -70,7 +69,7 @@ class Worker:
                 self._running.pop(shard).task.cancel()
             await self._crew.release(surplus)
         for shard in await self._crew.hold(share) - self._running.keys():
-            runner = ShardRunner(self._store, shard, self._crew.holder, self._cache, self._fitter)
+            runner = ShardRunner(self._store, shard, self._crew.holder, self._shared)
             self._running[shard] = _Running(runner, tasks.create_task(runner.run()))
         if len(self._running) != before:
             log.info("share changed", extra={"worker": self._crew.holder, "shards": len(self._running)})
