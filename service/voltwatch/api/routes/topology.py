@@ -1,6 +1,9 @@
 """A feeder's wiring, as JSON or as the utility's own tables."""
 
+import asyncio
 import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 
 from fastapi import Request, Response
@@ -17,10 +20,13 @@ from voltwatch.api.routes.router import router_for
 from voltwatch.api.service import TheService, TheStore
 from voltwatch.model.errors import shown
 from voltwatch.model.topology import Topology
+from voltwatch.store.errors import StoreUnavailableError
+from voltwatch.store.store import Store
 
 router = router_for("Feeders")
 log = logging.getLogger(__name__)
 
+_ASK_AGAIN_S = 0.05
 _PATH = "/v1/feeders/{feeder}/topology"
 _BODY = file_body(examples.TOPOLOGY, Topology)
 _BODY["requestBody"]["content"]["multipart/form-data"] = {
@@ -41,11 +47,12 @@ async def set_topology(caller: Admin, request: Request, service: TheService, fee
     async with service.bodies.receive(request, limits.TOPOLOGY_BYTES) as data:
         body = Body.of(data, request.headers.get("content-type"), options)
         topology, is_json = await service.helpers.run(partial(topology_in, body), body.unpacked_bytes())
-    if not is_json and (before := await service.store.feeders.topology(feeder)):
-        topology = Topology(
-            branches=topology.branches or before.branches, meters=topology.meters or before.meters
-        )
-    await service.store.feeders.set_topology(feeder, topology, caller.name)
+    async with _only_writer(service.store, feeder):
+        if not is_json and (before := await service.store.feeders.topology(feeder)):
+            topology = Topology(
+                branches=topology.branches or before.branches, meters=topology.meters or before.meters
+            )
+        await service.store.feeders.set_topology(feeder, topology, caller.name)
     log.info("topology changed", extra={"feeder": feeder, "by": caller.name})
     return topology
 
@@ -60,5 +67,19 @@ async def get_topology(store: TheStore, feeder: FeederName) -> Topology:
 
 @router.delete(_PATH, status_code=204, response_class=Response)
 async def delete_topology(caller: Admin, store: TheStore, feeder: FeederName) -> None:
-    await store.feeders.set_topology(feeder, None, caller.name)
+    async with _only_writer(store, feeder):
+        await store.feeders.set_topology(feeder, None, caller.name)
     log.info("topology removed", extra={"feeder": feeder, "by": caller.name})
+
+
+@asynccontextmanager
+async def _only_writer(store: Store, feeder: str) -> AsyncIterator[None]:
+    """A half is joined to what is stored, so writers take turns, across API processes too."""
+    lease = store.lease(f"topology:{feeder}")
+    while not await lease.hold():  # noqa: ASYNC110 (the holder may be another process)
+        await asyncio.sleep(_ASK_AGAIN_S)
+    try:
+        yield
+    finally:
+        with suppress(StoreUnavailableError):
+            await lease.release()
