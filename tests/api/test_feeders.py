@@ -1,5 +1,7 @@
+import asyncio
 import gzip
 import json
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import pytest
@@ -33,6 +35,7 @@ def test_settings_create_a_feeder_replace_the_last_and_record_who_set_them(servi
     [
         ('{"lateness": 5}', "'lateness' is not known"),
         ('{"alpha": 2}', "alpha"),
+        ('{"alpha": 5e-324}', "alpha"),
         ('{"rho": NaN}', "rho"),
         ('{"timezone": "../etc"}', "time zone"),
         ("[]", "object"),
@@ -97,6 +100,22 @@ def test_a_topology_comes_as_two_tables_a_form_or_json(client, path):
         assert client.delete(topology).status_code == 204
         assert "no topology" in problem(client.get(topology), 404)
         assert client.put(topology, **sent).json() == whole
+
+
+def test_halves_of_a_topology_sent_at_once_are_both_kept(api, monkeypatch, path):
+    read = api.store.feeders.topology
+
+    async def read_slowly(feeder):
+        found = await read(feeder)
+        await asyncio.sleep(0.2)
+        return found
+
+    monkeypatch.setattr(api.store.feeders, "topology", read_slowly)
+    with ThreadPoolExecutor() as pool:
+        replies = pool.map(lambda half: api.client.put(f"{path}/topology", content=half), (BRANCHES, METERS))
+        assert [reply.status_code for reply in replies] == [200, 200]
+    whole = api.client.get(f"{path}/topology").json()
+    assert (len(whole["branches"]), len(whole["meters"])) == (1, 2)
 
 
 def test_json_replaces_the_whole_topology_even_when_gzipped(client, path):

@@ -6,15 +6,17 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 DetectorName = Literal["voltwatch", "paper", "paper-taylor"]
+# Thresholds divide by these, so they must stay clear of the smallest floats.
+_LEAST = 1e-12
 
 
 class FeederSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     detector: DetectorName = "voltwatch"
-    false_alarms_per_year: float = Field(2.0, gt=0, le=1000, description="The budget of false alarms.")
-    alpha: float = Field(0.01, gt=0, lt=0.5, description="α in B = (1 − α)/(ρα).")
-    rho: float = Field(0.04, gt=0, lt=1, description="ρ, the prior chance of an outage in each frame.")
+    false_alarms_per_year: float = Field(2.0, ge=_LEAST, le=1000, description="The budget of false alarms.")
+    alpha: float = Field(0.01, ge=_LEAST, lt=0.5, description="α in B = (1 − α)/(ρα).")
+    rho: float = Field(0.04, ge=_LEAST, lt=1, description="ρ, the prior chance of an outage in each frame.")
     interval_s: int | None = Field(
         None, ge=1, le=86_400, description="Time between frames; inferred if null."
     )
