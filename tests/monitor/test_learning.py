@@ -1,7 +1,20 @@
 import numpy as np
 import pytest
 
-from tests.monitor.rig import DAY, METERS, Rig, at, joined, moved, pick, quiet, readings, time_of, with_outage
+from tests.monitor.rig import (
+    DAY,
+    INTERVAL,
+    METERS,
+    Rig,
+    at,
+    joined,
+    moved,
+    pick,
+    quiet,
+    readings,
+    time_of,
+    with_outage,
+)
 from voltwatch.model.inputs import ChangeSettings
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.fitting import baseline_problem
@@ -50,6 +63,26 @@ def test_unusable_history_is_reported_and_counts_towards_learning(frames, proble
     rig.send(readings(quiet(7 * DAY + 4)))
     assert (rig.status().state, rig.status().problem) == ("watching", None)
     assert rig.status().baseline.start == at(-frames)
+
+
+def test_a_fit_that_breaks_is_reported_and_the_feeder_takes_other_history(band_detector, monkeypatch):
+    with monkeypatch.context() as broken:
+        broken.setattr(band_detector, "fit", lambda history, tuning: 1 / 0)
+        rig = Rig()
+    assert "ZeroDivisionError" in rig.status().problem
+    rig.send_history(PAST)
+    rig.sleep(1)
+    assert (rig.status().state, rig.status().problem) == ("watching", None)
+
+
+@pytest.mark.parametrize("frame", [-1, -200 * DAY], ids=["just before", "long before"])
+def test_a_first_upload_under_wrong_names_does_not_keep_the_feeder_learning(frame):
+    rig = Rig(history=0)
+    rig.send(readings(quiet(1, 30), frame, tuple(f"wrong-{n}" for n in range(30))))
+    for live, volts in enumerate(quiet(8 * DAY)):
+        rig.date_s = time_of(live)
+        rig.send(readings(volts[None], live), after=INTERVAL)
+    assert (rig.status().state, rig.status().processed_through) == ("watching", at(8 * DAY - 1))
 
 
 def test_a_feeder_with_no_history_learns_from_its_stream_and_shows_its_progress():

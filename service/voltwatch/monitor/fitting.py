@@ -77,8 +77,12 @@ def fit_baseline(request: FitRequest, chunks: Iterable[bytes]) -> Fitted:
         )
     try:
         detector = detector_class(request.detector).fit(history, request.tuning)
-    except (UnusableHistoryError, np.linalg.LinAlgError) as error:
+        neighbours, saved = detector.neighbours(), detector.save()
+    except UnusableHistoryError as error:
         return Fitted(frames, {}, str(error))
+    except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+        # The same frames would fail again, and a feeder takes no input while a fit is due.
+        return Fitted(frames, {}, f"the detector failed on this history: {error!r}")
     summary = {
         "detector": request.detector,
         "interval_s": history.interval_s,
@@ -87,9 +91,9 @@ def fit_baseline(request: FitRequest, chunks: Iterable[bytes]) -> Fitted:
         "frames": frames,
         "columns": columns,
         "usual": np.nanmean(history.volts, axis=0),
-        "neighbours": columns[detector.neighbours()].astype(np.int32).reshape(-1, 2),
+        "neighbours": columns[neighbours].astype(np.int32).reshape(-1, 2),
     }
-    parts = {f"detector/{name}": packed for name, packed in detector.save().items()}
+    parts = {f"detector/{name}": packed for name, packed in saved.items()}
     return Fitted(frames, {"baseline": pack(summary), **parts})
 
 

@@ -9,6 +9,7 @@ from voltwatch.model.readings import Readings
 
 DAY_S = 86_400
 STAMPS_TO_INFER = 8
+_AWAITED_S = 2 * DAY_S
 _USUAL_INTERVALS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, DAY_S])
 _SAMPLE = 400_000
 """Readings looked at; taken meter by meter, so that each meter's run of stamps stays whole."""
@@ -47,8 +48,7 @@ def infer_interval(readings: Readings) -> int | None:
 def infer_grid(meter: Ints, time_s: Ints, interval_s: int | None = None) -> Grid | None:
     """None until at least half of the meters have shown their rhythm."""
     meter, time_s = _distinct(meter, time_s)
-    stamps = np.unique(meter, return_counts=True)[1]
-    if not len(stamps) or np.median(stamps) < STAMPS_TO_INFER:
+    if not _most_have_a_rhythm(meter, time_s):
         return None
     timed, periods, steps = _periods(meter, time_s)
     interval_s = interval_s or _interval(periods, steps)
@@ -57,6 +57,16 @@ def infer_grid(meter: Ints, time_s: Ints, interval_s: int | None = None) -> Grid
     # A faster meter has stamps all round the interval, and so says nothing of where frames divide.
     on_pace = np.isin(meter, timed[periods > 0.6 * interval_s])
     return _place(time_s[on_pace] % interval_s, interval_s)
+
+
+def _most_have_a_rhythm(meter: Ints, time_s: Ints) -> bool:
+    """Names that stopped days from the rest, as those of a mistaken upload do, are not waited for."""
+    _, firsts, stamps = np.unique(meter, return_index=True, return_counts=True)
+    shown, last_s = stamps >= STAMPS_TO_INFER, time_s[firsts + stamps - 1]
+    if not shown.any():
+        return False
+    awaited = np.abs(last_s - np.median(last_s[shown])) <= _AWAITED_S
+    return bool(np.median(stamps[shown | awaited]) >= STAMPS_TO_INFER)
 
 
 def _distinct(meter: Ints, time_s: Ints) -> tuple[Ints, Ints]:
