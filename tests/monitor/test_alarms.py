@@ -1,11 +1,12 @@
 import json
 from datetime import timedelta
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
 
 from tests.monitor.rig import DAY, METERS, NOW, Rig, at, quiet, readings, with_outage
-from voltwatch.model.events import alarm_id, feeder_of_alarm
+from voltwatch.model.events import alarm_id
 from voltwatch.model.inputs import Acknowledge, CancelSwitching, ChangeTopology, Close, DeclareSwitching
 from voltwatch.model.settings import SwitchingWindow
 from voltwatch.model.topology import Branch, MeterPlace, Topology
@@ -168,10 +169,9 @@ def test_a_cancelled_window_plans_nothing():
 @pytest.mark.parametrize("feeder", ["north", "a/b {c}.d~25%", "Süd 北"])
 def test_an_alarm_id_names_its_feeder_and_is_safe_in_a_url(feeder):
     identifier = alarm_id(feeder, 1_800_000_000, 2)
-    assert feeder_of_alarm(identifier) == feeder
+    assert unquote(identifier.partition(".")[0].replace("~", "%")) == feeder
     assert identifier.isascii()
     assert not set(identifier) & set("/%{} ?#")
-    assert feeder_of_alarm("nonsense") is None
 
 
 def test_a_closed_supply_loss_that_spreads_is_a_new_alarm():

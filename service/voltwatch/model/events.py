@@ -3,7 +3,6 @@
 import re
 from datetime import UTC, datetime
 from typing import Literal
-from urllib.parse import unquote
 
 from pydantic import BaseModel, Field
 
@@ -18,12 +17,6 @@ def alarm_id(feeder: str, started_s: int, nth: int = 1) -> str:
     """Such as `north.20260323T101500Z`; safe in a URL. `nth` tells apart alarms that start together."""
     name = re.sub(rb"[^A-Za-z0-9_-]", lambda found: b"~%02X" % found[0][0], feeder.encode()).decode()
     return f"{name}.{stamp(started_s):%Y%m%dT%H%M%SZ}" + (f".{nth}" if nth > 1 else "")
-
-
-def feeder_of_alarm(identifier: str) -> str | None:
-    """The feeder that an alarm's id names, or None if it is not such an id."""
-    found = re.fullmatch(r"([A-Za-z0-9_~-]+)\.[0-9]{8}T[0-9]{6}Z(\.[0-9]+)?", identifier)
-    return unquote(found[1].replace("~", "%")) if found else None
 
 
 class RankedBranch(BaseModel):
