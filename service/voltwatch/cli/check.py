@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from voltwatch.cli.reading import naming, with_read_options
+from voltwatch.cli.reading import with_read_options
 from voltwatch.formats import ReadOptions, Upload, read_upload, survey
 from voltwatch.formats.columns import listed
 from voltwatch.formats.screening import iso
-from voltwatch.model.errors import InputError
+from voltwatch.model.errors import InputError, naming
 from voltwatch.model.limits import DAY_S, FILE_LIMITS
 from voltwatch.model.readings import Batch, Readings
 from voltwatch.monitor.fitting import baseline_problem

@@ -2,8 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +12,7 @@ import typer
 from voltwatch.formats import ReadOptions, Upload, read_draft
 from voltwatch.formats.columns import listed
 from voltwatch.formats.options import zone_named
-from voltwatch.model.errors import InputError, shown
+from voltwatch.model.errors import InputError, naming, shown
 from voltwatch.model.limits import FILE_LIMITS
 from voltwatch.model.names import feeder_name
 from voltwatch.model.readings import Batch
@@ -49,15 +48,6 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *flags)}
     return with_flags
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Say which file an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def read_remarked(

@@ -11,11 +11,11 @@ from rich.console import Console
 from rich.progress import Progress
 
 from voltwatch.cli.client import Client, RefusedError, UnreachableError
-from voltwatch.cli.reading import PROBLEMS_SHOWN, naming, only_batch, print_remarks, with_read_options
+from voltwatch.cli.reading import PROBLEMS_SHOWN, only_batch, print_remarks, with_read_options
 from voltwatch.formats import Draft, ReadOptions, Upload, read_draft
 from voltwatch.formats.columns import listed
 from voltwatch.formats.pieces import LonePhases, cut
-from voltwatch.model.errors import InputError, shown
+from voltwatch.model.errors import InputError, naming, shown
 from voltwatch.model.limits import FILE_LIMITS
 from voltwatch.model.names import escaped, feeder_name
 from voltwatch.model.readings import Batch

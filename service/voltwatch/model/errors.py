@@ -1,5 +1,9 @@
 """The error for input that cannot be used."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and, where there is one, the fix."""
@@ -7,6 +11,15 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """Input that is past a stated limit."""
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def shown(value: object, longest: int = 40) -> str:

@@ -13,11 +13,11 @@ from voltwatch.formats.labels import name_in
 from voltwatch.formats.source import load
 from voltwatch.formats.table import Row
 from voltwatch.formats.vocabulary import squashed
-from voltwatch.model.errors import InputError, shown
+from voltwatch.model.errors import InputError, naming, shown
 from voltwatch.model.limits import FILE_LIMITS
 from voltwatch.study.simulator.grid import Grid, plain_grid
 from voltwatch.study.simulator.matpower import parse_matpower
-from voltwatch.study.simulator.sheets import Sheet, naming, read_sheet, text_of
+from voltwatch.study.simulator.sheets import Sheet, read_sheet, text_of
 
 _TABLE_NAME = re.compile(r"(.*)\.(buses|branches)\.(csv|tsv|txt|xlsx)(\.gz)?", re.IGNORECASE)
 _KINDS = {"": "line", "line": "line", "tie": "tie", "trafo": "trafo", "transformer": "trafo"}

@@ -11,9 +11,9 @@ from voltwatch.formats.stamps import read_stamps
 from voltwatch.formats.table import Row
 from voltwatch.formats.upload import Remarks
 from voltwatch.formats.vocabulary import role_of
-from voltwatch.model.errors import InputError, shown
+from voltwatch.model.errors import InputError, naming, shown
 from voltwatch.study.simulator.households import DAY_S, HOUR_S, MeasuredLoads
-from voltwatch.study.simulator.sheets import Sheet, naming, read_sheet
+from voltwatch.study.simulator.sheets import Sheet, read_sheet
 
 USUAL_INTERVAL_S = 900
 _NEEDS = "a header that names two or more households"

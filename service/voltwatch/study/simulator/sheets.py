@@ -1,8 +1,7 @@
 """A small table of names and numbers, however it was saved."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,15 +64,6 @@ def _number(cell: str) -> float:
         return float(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
         return np.nan
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name before any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def text_of(data: bytes) -> Text:
