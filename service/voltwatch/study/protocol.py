@@ -1,14 +1,16 @@
 """The paper's protocol: many runs, each with the outage at λ ~ Geo(ρ) samples from its start."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, tee
 from typing import NamedTuple
 
 import numpy as np
 
+from voltwatch.detection.default import VoltwatchDetector
 from voltwatch.detection.interface import Assessment, Finding, Tuning
-from voltwatch.study.detectors import DETECTORS, DetectorName, fitted
+from voltwatch.study.detectors import DetectorName, fitted
 from voltwatch.study.scenario import Scenario
 from voltwatch.study.sequences import Run, SequenceName, Sequences
 from voltwatch.study.simulator.truth import OpenBranch
@@ -64,8 +66,9 @@ def run_trial(scenario: Scenario, trial: Trial) -> Iterator[Outcome]:
 
 def _starting_afresh(scenario: Scenario, trial: Trial) -> Callable[[Run], Iterator[Assessment]]:
     """As in the paper, each run begins with the fitted g and an empty window."""
-    saved = fitted(trial.detector, scenario, trial.tuning).save()
-    return lambda run: _resumed(trial, saved, run, 0)
+    template = fitted(trial.detector, scenario, trial.tuning)
+    saved = template.save()
+    return lambda run: map(template.load(saved, trial.tuning).update, run.time_s.tolist(), run.volts)
 
 
 def _carrying_on(scenario: Scenario, trial: Trial) -> Callable[[Run], Iterator[Assessment]]:
@@ -73,24 +76,27 @@ def _carrying_on(scenario: Scenario, trial: Trial) -> Callable[[Run], Iterator[A
 
     Each outage befalls a copy of it. Runs must come in the order of their outages.
     """
-    detector, quiet, first = (
-        fitted(trial.detector, scenario, trial.tuning),
-        scenario.before,
-        scenario.live_start,
-    )
+    quiet, first = scenario.before, scenario.live_start
+    detector = VoltwatchDetector.fit(quiet.history(first), trial.tuning)
     seen: list[Assessment] = []
+    during: Iterator[Assessment] = iter(())
 
     def watch(run: Run) -> Iterator[Assessment]:
-        for sample in range(first + len(seen), run.onset_sample):
-            seen.append(detector.update(int(quiet.time_s[sample]), quiet.volts[sample]))
-        return chain(seen[run.first_sample - first :], _resumed(trial, detector.save(), run, run.onset))
+        nonlocal during
+        # Runs whose outages fall on the same sample have the same frames from there on.
+        if unseen := range(first + len(seen), run.onset_sample):
+            seen.extend(detector.update(int(quiet.time_s[sample]), quiet.volts[sample]) for sample in unseen)
+            during = map(_copy(detector).update, run.time_s[run.onset :].tolist(), run.volts[run.onset :])
+        during, ours = tee(during)
+        return chain(seen[run.first_sample - first :], ours)
 
     return watch
 
 
-def _resumed(trial: Trial, saved: Mapping[str, bytes], run: Run, row: int) -> Iterator[Assessment]:
-    detector = DETECTORS[trial.detector].load(saved, trial.tuning)
-    yield from map(detector.update, run.time_s[row:].tolist(), run.volts[row:])
+def _copy(detector: VoltwatchDetector) -> VoltwatchDetector:
+    """Shares the parts that no frame changes: working out their matrices again would take most of a run."""
+    shared = (part for zone in detector.zones for part in (zone.baseline, zone.outages.locator))
+    return deepcopy(detector, {id(part): part for part in shared})
 
 
 def judge(
