@@ -41,9 +41,8 @@ def print_confidence(outcomes):
     print("\nconfidence    alarms  mean stated  right")
     for low, high in pairwise(CONFIDENCE_EDGES):
         if (within := (low <= stated) & (stated < high)).any():
-            print(
-                f"{low:.2f} to {high:.2f}{within.sum():8}{stated[within].mean():13.0%}{right[within].mean():7.0%}"
-            )
+            shares = f"{stated[within].mean():13.0%}{right[within].mean():7.0%}"
+            print(f"{low:.2f} to {high:.2f}{within.sum():8}{shares}")
 
 
 def main():
