@@ -88,6 +88,18 @@ def test_conditional_correlations_are_those_of_the_schur_complement():
     assert baseline.correlations[2, 3] == pytest.approx(schur[0, 1] / math.sqrt(schur[0, 0] * schur[1, 1]))
 
 
+def test_two_meters_that_always_agree_are_no_evidence_for_the_known_outage():
+    def with_a_twin(history):
+        return History(history.time_s, history.volts[:, [0, 0, 1, 2, 3, 4]], 900)
+
+    ratios = []
+    for view in (lambda history: history, with_a_twin):
+        detector = KnownDetector.fit(view(chain()), Tuning())
+        detector.tell(view(chain(broken=2)))
+        ratios.append(feed(detector, view(chain(seed=1)), 20).log_ratio)
+    assert ratios[1] == pytest.approx(ratios[0], abs=0.01)
+
+
 def test_the_rule_names_the_pair_whose_correlation_vanished():
     detector = KnownDetector.fit(chain(), Tuning())
     assert detector.locate() == ()

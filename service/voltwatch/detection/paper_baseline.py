@@ -13,7 +13,7 @@ from voltwatch.detection.pgd import Gaussian
 DARK_PU = 0.5
 FEWEST_INCREMENTS = 24
 # Buses without load, constant meters and short histories all make Σ0 singular.
-_LEAST_VARIANCE = 1e-14
+LEAST_VARIANCE_PU = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class IncrementBaseline:
         usual[seen] = np.nanmedian(powered[:, seen], axis=0)
         increments = history_increments(history, usual)
         variances, vectors = np.linalg.eigh(np.cov(increments, rowvar=False))
-        whitening = (vectors / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))).T
+        whitening = (vectors / np.sqrt(np.maximum(variances, LEAST_VARIANCE_PU))).T
         return cls(history.interval_s, usual, increments.mean(axis=0), np.ascontiguousarray(whitening))
 
     @classmethod

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from voltwatch.detection.interface import Floats, History, Tuning
 from voltwatch.detection.paper_base import IncrementDetector, pack_gaussian, unpack_gaussian
-from voltwatch.detection.paper_baseline import IncrementBaseline, history_increments
+from voltwatch.detection.paper_baseline import LEAST_VARIANCE_PU, IncrementBaseline, history_increments
 from voltwatch.detection.pgd import Gaussian
 
 _LEAST_VARIANCE = 1e-6
@@ -24,8 +24,11 @@ def gaussian_from(mean: Floats, covariance: Floats) -> Gaussian:
 
 def outage_distribution(baseline: IncrementBaseline, during: History) -> Gaussian:
     """The true f, whitened, from a long recording made during the outage."""
-    samples = baseline.whiten(history_increments(during, baseline.usual))
-    return gaussian_from(samples.mean(axis=0), np.cov(samples, rowvar=False))
+    increments = history_increments(during, baseline.usual)
+    variances, vectors = np.linalg.eigh(np.cov(increments, rowvar=False))
+    # With a lower floor than g has, f would win every sample wherever two meters always read the same.
+    root = baseline.whitening @ (vectors * np.sqrt(np.maximum(variances, LEAST_VARIANCE_PU)))
+    return gaussian_from(baseline.whiten(increments.mean(axis=0)), root @ root.T)
 
 
 class KnownDetector(IncrementDetector):
