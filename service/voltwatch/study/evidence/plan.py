@@ -22,7 +22,7 @@ TABLED: tuple[DetectorName, ...] = ("voltwatch", "known", "paper", "mle")
 SWEPT: tuple[DetectorName, ...] = ("voltwatch", "known", "paper")
 # The sequences on which a detector meets every configuration. On the others it meets only the first.
 EVERYWHERE: dict[DetectorName, tuple[SequenceName, ...]] = {
-    "voltwatch": SEQUENCES[:2],
+    "voltwatch": ("physical",),
     "known": SEQUENCES,
     "paper": SEQUENCES[:2],
     "mle": ("idealised",),

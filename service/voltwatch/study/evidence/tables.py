@@ -75,11 +75,10 @@ def _default(results: Results) -> str:
                 spread(figures.false_alarm_pct, figures.false_alarm_pct_ci, 1),
                 _number(figures.located_pct, 1),
             ]
-        idealised = _measured(results, Cell("configuration", number, "voltwatch", "idealised"))
         grid = f"{row.grid}, {'radial' if row.radial else 'mesh'}"
         printed = _pair(row.delay[1], row.false_alarm_pct[1])
-        rows.append([number + 1, grid, row.ders, ", ".join(branches), printed, *ours, idealised])
-    header = ["#", "Grid", "DERs", "Open", "Paper's PGD", "Delay", "False %", "Located %", "Idealised"]
+        rows.append([number + 1, grid, row.ders, ", ".join(branches), printed, *ours])
+    header = ["#", "Grid", "DERs", "Open", "Paper's PGD", "Delay", "False %", "Located %"]
     return _table(header, rows)
 
 
