@@ -119,7 +119,9 @@ def _sweeps(results: Results) -> Figure:
                 cells = [Cell(experiment, value, detector, "physical") for value in values]
                 _curve(axes, detector, values, _values(results, cells, name))
             axes.set(xlabel=label, ylabel=_LABELS[name])
+        panels[column].set_ylim(0, max(1, panels[column].get_ylim()[1]))
         _false_alarm_scale(panels[3 + column])
+        panels[6 + column].set_ylim(0, 100)
     panels[0].legend()
     figure.suptitle("bus123, physical sequence")
     return figure
