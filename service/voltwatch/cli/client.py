@@ -4,13 +4,12 @@ import gzip
 import random
 import sys
 import time
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
 
 from voltwatch.model.errors import InputError, shown
+from voltwatch.retry_after import retry_after_s
 
 _WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 15.0
@@ -67,7 +66,8 @@ class Client:
                 self._answered = True
                 if reply.status_code not in _WORTH_RETRYING:
                     return _document(reply)
-                trouble, asked = f"the service answered {_described(reply)}", _retry_after_s(reply)
+                trouble = f"the service answered {_described(reply)}"
+                asked = retry_after_s(reply.headers.get("retry-after", "")) or 0.0
             wait = max(asked, pause * random.uniform(0.5, 1))
             patience = self._retry_for_s if self._answered else min(self._retry_for_s, _FIRST_CONTACT_S)
             if time.monotonic() - began + wait > patience:
@@ -98,14 +98,3 @@ def _described(reply: httpx.Response) -> str:
     detail = str((_json_object(reply) or {}).get("detail") or reply.headers.get("Location") or "")
     detail = "".join(filter(str.isprintable, detail[:500]))
     return f"{reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}{detail and f': {detail}'}"
-
-
-def _retry_after_s(reply: httpx.Response) -> float:
-    """The header is a number of seconds or a date."""
-    header = reply.headers.get("Retry-After", "").strip()
-    try:
-        if header.replace(".", "", 1).isdigit():
-            return float(header)
-        return (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds()
-    except (TypeError, ValueError):
-        return 0.0

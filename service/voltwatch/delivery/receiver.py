@@ -2,16 +2,13 @@
 
 import asyncio
 import math
-import time
 from collections.abc import Mapping
-from contextlib import suppress
-from datetime import UTC
-from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 
 import httpx
 
 from voltwatch import __version__
+from voltwatch.retry_after import retry_after_s
 
 LONGEST_RETRY_AFTER_S = 3600.0
 LONGEST_REPLY_BYTES = 64 * 1024
@@ -65,15 +62,6 @@ def check(reply: httpx.Response, *, gone_is_final: bool = False) -> None:
         raise NotDeliveredError(f"{reason}, so it is disabled until the deliverer is restarted", math.inf)
     if reply.is_redirect:
         reason += ", and redirects are not followed"
-    rest_s = _retry_after_s(reply.headers.get("retry-after", ""))
-    raise NotDeliveredError(reason, 0.0 if rest_s is None and reply.status_code in _OVERLOADED else rest_s)
-
-
-def _retry_after_s(header: str) -> float | None:
-    if header.isascii() and header.isdigit():
-        return min(float(header), LONGEST_RETRY_AFTER_S)
-    with suppress(ValueError, OverflowError):
-        date = parsedate_to_datetime(header)
-        wait_s = date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time()
-        return min(max(wait_s, 0.0), LONGEST_RETRY_AFTER_S)
-    return None
+    if (rest_s := retry_after_s(reply.headers.get("retry-after", ""))) is not None:
+        raise NotDeliveredError(reason, min(rest_s, LONGEST_RETRY_AFTER_S))
+    raise NotDeliveredError(reason, 0.0 if reply.status_code in _OVERLOADED else None)
