@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from voltwatch.model.limits import DAY_S
+
 Ints = NDArray[np.int64]
 
 SKIPPED = -1
@@ -45,7 +47,7 @@ def by_abbreviation(wall_s: int, abbreviation: str, zone: ZoneInfo | None) -> in
     for days in (0, 91, 182, 273):
         probe = moment - timedelta(days=days)
         if zone and zone.tzname(probe) == abbreviation:
-            return wall_s - _offsets(wall_s - days * 86_400, zone)[0]
+            return wall_s - _offsets(wall_s - days * DAY_S, zone)[0]
     return UNEXPLAINED
 
 

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-CHUNK_SPAN_S = 86_400
+from voltwatch.model.limits import DAY_S
+
+CHUNK_SPAN_S = DAY_S
 
 
 class Chunk(NamedTuple):

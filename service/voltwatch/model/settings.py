@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from voltwatch.model.limits import DAY_S
+
 DetectorName = Literal["voltwatch", "paper", "paper-taylor"]
 # Thresholds divide by these, so they must stay clear of the smallest floats.
 _LEAST = 1e-12
@@ -17,19 +19,17 @@ class FeederSettings(BaseModel):
     false_alarms_per_year: float = Field(2.0, ge=_LEAST, le=1000, description="The budget of false alarms.")
     alpha: float = Field(0.01, ge=_LEAST, lt=0.5, description="α in B = (1 − α)/(ρα).")
     rho: float = Field(0.04, ge=_LEAST, lt=1, description="ρ, the prior chance of an outage in each frame.")
-    interval_s: int | None = Field(
-        None, ge=1, le=86_400, description="Time between frames; inferred if null."
-    )
+    interval_s: int | None = Field(None, ge=1, le=DAY_S, description="Time between frames; inferred if null.")
     lateness_s: int | None = Field(
         None,
         ge=0,
-        le=7 * 86_400,
+        le=7 * DAY_S,
         description="How far the feeder may move past a frame before it closes; two intervals if null.",
     )
     wait_s: float | None = Field(
         None,
         gt=0,
-        le=7 * 86_400,
+        le=7 * DAY_S,
         description="How long, by the clock, an incomplete frame waits; learned from the uploads if null.",
     )
     timezone: str | None = Field(None, description="The zone of stamps that have no offset; UTC if null.")

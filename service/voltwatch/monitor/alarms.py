@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from voltwatch.model.events import stamp
 from voltwatch.model.inputs import Acknowledge, Close
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.settings import SwitchingWindow
 from voltwatch.monitor.baseline import Outage
 from voltwatch.monitor.cases import Case, Casebook, is_news, publish
-from voltwatch.monitor.grid import DAY_S
 from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.power import PowerLog
 

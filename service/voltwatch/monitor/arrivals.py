@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from voltwatch.monitor.grid import DAY_S
+from voltwatch.model.limits import DAY_S
 
 SHORTEST_WAIT_S = 5.0
 BACKFILL_WAIT_S = 30.0

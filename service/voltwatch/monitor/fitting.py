@@ -9,9 +9,10 @@ import numpy as np
 
 from voltwatch.detection.interface import Detector, History, Ints, Tuning, UnusableHistoryError
 from voltwatch.detection.packing import pack
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Readings
 from voltwatch.model.settings import DetectorName
-from voltwatch.monitor.grid import DAY_S, Grid, infer_grid
+from voltwatch.monitor.grid import Grid, infer_grid
 from voltwatch.monitor.retained import history_chunks, read_blocks, table
 from voltwatch.monitor.roster import LEFT_AFTER_S, Roster
 from voltwatch.monitor.samples import cell_means

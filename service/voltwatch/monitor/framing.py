@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from voltwatch.detection.interface import Floats
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.arrivals import MOST_LATENESS_S, Arrivals
-from voltwatch.monitor.grid import DAY_S, Grid
+from voltwatch.monitor.grid import Grid
 from voltwatch.monitor.open_frame import OpenFrames
 from voltwatch.monitor.position import NEVER, Position
 from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, Roster, has_column

@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from voltwatch.detection.interface import Ints
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Readings
 
-DAY_S = 86_400
 STAMPS_TO_INFER = 8
 _AWAITED_S = 2 * DAY_S
 _USUAL_INTERVALS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, DAY_S])

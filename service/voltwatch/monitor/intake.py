@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from voltwatch.detection.packing import pack, unpack
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Readings
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.arrivals import SHORTEST_WAIT_S, Arrivals
 from voltwatch.monitor.fitting import history_end_s, newest_stamps, retention_s
 from voltwatch.monitor.framing import Frame, Framer, Misfits
-from voltwatch.monitor.grid import DAY_S, STAMPS_TO_INFER, Grid, infer_grid
+from voltwatch.monitor.grid import STAMPS_TO_INFER, Grid, infer_grid
 from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.position import NEVER, Position
 from voltwatch.monitor.retained import history_chunks

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from voltwatch.model.events import Notice, stamp
-from voltwatch.monitor.grid import DAY_S
+from voltwatch.model.limits import DAY_S
 from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.position import NEVER
 from voltwatch.monitor.roster import SILENT_AFTER_FRAMES, Roster

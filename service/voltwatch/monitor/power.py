@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from voltwatch.detection.interface import Bools
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import PowerReport
 from voltwatch.monitor.framing import Frame
-from voltwatch.monitor.grid import DAY_S, Grid
+from voltwatch.monitor.grid import Grid
 from voltwatch.monitor.roster import Roster
 
 TOGETHER_S = 300

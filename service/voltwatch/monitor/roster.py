@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voltwatch.detection.interface import Bools, Ints
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Readings, split_channel
 from voltwatch.monitor.samples import Samples
 
 SILENT_AFTER_FRAMES = 8
-LEFT_AFTER_S = 7 * 86_400
+LEFT_AFTER_S = 7 * DAY_S
 NEVER_HEARD = 2**30
 
 Counts = NDArray[np.int32]

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.status import Learning
 from voltwatch.monitor.fitting import JOIN_AFTER_S, frames_to_learn, retention_s
-from voltwatch.monitor.grid import DAY_S, Grid
+from voltwatch.monitor.grid import Grid
 from voltwatch.monitor.position import NEVER
 
 _LEARN_S = 7 * DAY_S

@@ -3,10 +3,11 @@
 import math
 
 from voltwatch.detection.interface import Bools
+from voltwatch.model.limits import DAY_S
 from voltwatch.monitor.baseline import Outage, finite
 from voltwatch.monitor.fitting import retention_s
 from voltwatch.monitor.framing import Frame, Framer
-from voltwatch.monitor.grid import DAY_S, Grid
+from voltwatch.monitor.grid import Grid
 from voltwatch.monitor.position import NEVER
 from voltwatch.monitor.roster import NEVER_HEARD, left_after_frames
 from voltwatch.monitor.state import State

@@ -12,11 +12,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Batch, Readings
 
 GROUP_S = 60
 """Fingerprints are filed by the minute of their stamp, so that a look-up reads only a few."""
-HISTORY_GROUP_S = 86_400
+HISTORY_GROUP_S = DAY_S
 
 _POWER_LOST, _POWER_BACK = -1.0, -2.0  # No voltage is negative.
 

@@ -2,9 +2,9 @@
 
 from itertools import cycle
 
+from voltwatch.model.limits import DAY_S
 from voltwatch.study.simulator.drawing import Timeline, draw_script, loop_lines_by_shift
 from voltwatch.study.simulator.generate import generate_grid
-from voltwatch.study.simulator.households import DAY_S
 from voltwatch.study.simulator.meters import PROFILES
 from voltwatch.study.simulator.recording import Recording, simulate
 from voltwatch.study.simulator.script import Outage

@@ -7,9 +7,10 @@ import numpy as np
 
 from voltwatch.detection.interface import History
 from voltwatch.model.errors import InputError
+from voltwatch.model.limits import DAY_S
 from voltwatch.study.simulator.demand import Conditions
 from voltwatch.study.simulator.grid import Grid
-from voltwatch.study.simulator.households import DAY_S, MeasuredLoads
+from voltwatch.study.simulator.households import MeasuredLoads
 from voltwatch.study.simulator.meters import MeterProfile
 from voltwatch.study.simulator.recording import Recording, simulate
 from voltwatch.study.simulator.script import Outage

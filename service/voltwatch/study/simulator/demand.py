@@ -8,8 +8,9 @@ from numpy.random import Generator
 
 from voltwatch.detection.interface import Floats
 from voltwatch.model.errors import InputError
+from voltwatch.model.limits import DAY_S
 from voltwatch.study.simulator.grid import Grid
-from voltwatch.study.simulator.households import DAY_S, HOUR_S, MeasuredLoads, generate_households, wander
+from voltwatch.study.simulator.households import HOUR_S, MeasuredLoads, generate_households, wander
 
 MEAN_OVER_NOMINAL = 0.35
 HOME_MW = 0.005

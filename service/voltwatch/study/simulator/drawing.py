@@ -6,9 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from voltwatch.model.errors import InputError
+from voltwatch.model.limits import DAY_S
 from voltwatch.study.simulator.flow import Switching, solve
 from voltwatch.study.simulator.grid import Grid
-from voltwatch.study.simulator.households import DAY_S, HOUR_S
+from voltwatch.study.simulator.households import HOUR_S
 from voltwatch.study.simulator.meters import MeterProfile, meter_count
 from voltwatch.study.simulator.script import CommsGap, Happening, LoadStep, MeterFault, Outage, TapChange
 

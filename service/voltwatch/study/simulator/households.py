@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from voltwatch.detection.interface import Floats
+from voltwatch.model.limits import DAY_S
 
-DAY_S = 86_400
 HOUR_S = 3_600
 
 

@@ -12,7 +12,8 @@ from voltwatch.formats.table import Row
 from voltwatch.formats.upload import Remarks
 from voltwatch.formats.vocabulary import role_of
 from voltwatch.model.errors import InputError, naming, shown
-from voltwatch.study.simulator.households import DAY_S, HOUR_S, MeasuredLoads
+from voltwatch.model.limits import DAY_S
+from voltwatch.study.simulator.households import HOUR_S, MeasuredLoads
 from voltwatch.study.simulator.sheets import Sheet, read_sheet
 
 USUAL_INTERVAL_S = 900
