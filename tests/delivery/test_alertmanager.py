@@ -5,18 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.delivery.rig import (
-    ON_ONE_STORE,
-    alertmanager,
-    branch,
-    delivering,
-    publish,
-    raised,
-    resolved,
-    status_when,
-    until,
-    updated,
-)
+from tests.delivery.rig import ON_ONE_STORE, alertmanager, delivering, publish, status_when, until
+from tests.support.events import branch, raised, resolved, updated
 from tests.support.receivers import Alertmanager
 
 pytestmark = [pytest.mark.anyio, pytest.mark.system, ON_ONE_STORE]

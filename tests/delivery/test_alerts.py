@@ -2,21 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.delivery.rig import (
-    NOON,
-    ON_ONE_STORE,
-    alarm,
-    alertmanager,
-    branch,
-    delivering,
-    notice,
-    publish,
-    raised,
-    resolved,
-    settled,
-    status_when,
-    until,
-)
+from tests.delivery.rig import ON_ONE_STORE, alertmanager, delivering, publish, settled, status_when, until
+from tests.support.events import NOON, alarm, branch, notice, raised, resolved
 from voltwatch.delivery import alertmanager as sender
 from voltwatch.delivery.alerts import alert
 from voltwatch.store import alarms, deliveries

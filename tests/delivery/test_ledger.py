@@ -2,7 +2,8 @@ import time
 
 import pytest
 
-from tests.delivery.rig import alarm, notice, publish, status_when
+from tests.delivery.rig import publish, status_when
+from tests.support.events import alarm, notice
 from tests.support.stores import client_for
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.deliveries import LeaseLostError, Ledger, read_deliveries

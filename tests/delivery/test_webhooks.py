@@ -6,20 +6,8 @@ from itertools import pairwise
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from tests.delivery.rig import (
-    ON_ONE_STORE,
-    delivering,
-    ids,
-    notice,
-    publish,
-    raised,
-    resolved,
-    settled,
-    status_when,
-    until,
-    updated,
-    webhook,
-)
+from tests.delivery.rig import ON_ONE_STORE, delivering, ids, publish, settled, status_when, until, webhook
+from tests.support.events import notice, raised, resolved, updated
 from tests.support.receivers import HANG, SECRET, ScriptedReceiver
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.keys import HUB

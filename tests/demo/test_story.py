@@ -2,27 +2,15 @@
 
 import pytest
 
+from tests.support.events import alarm, branch, event
 from tests.support.feeders import LIVE, one_outage, true_pair
 from voltwatch.cli.demo_story import Story
-from voltwatch.model.events import Alarm, Event, RankedBranch, stamp
+from voltwatch.model.events import stamp
 
 
-def event(kind, sample, *ends):
+def naming(kind, sample, *ends):
     time = stamp(int(one_outage().time_s[sample]))
-    alarm = Alarm(
-        id="demo.1",
-        feeder="demo",
-        kind="line_outage",
-        cause="line",
-        status="open",
-        started_at=time,
-        raised_at=time,
-        log_posterior_ratio=20,
-        log_threshold=8,
-        branches=[RankedBranch(from_meter=ends[0], to_meter=ends[1], confidence=0.9)] if ends else [],
-        meters=[],
-    )
-    return Event(id="1", source="/", type=kind, time=time, data=alarm)
+    return event(kind, alarm("demo", time, id="demo.1", branches=[branch(*ends)] if ends else []), time)
 
 
 @pytest.mark.parametrize(
@@ -37,14 +25,14 @@ def event(kind, sample, *ends):
 )
 def test_an_alarm_is_right_only_if_it_names_the_branch_that_is_open(sample, choose, right):
     story = Story(one_outage())
-    lines = story.of_event(event("alarm.raised", sample, *choose(*sorted(true_pair(one_outage())))))
+    lines = story.of_event(naming("alarm.raised", sample, *choose(*sorted(true_pair(one_outage())))))
     assert story.first_was_right is right
     assert lines[-1].endswith("right" if right else "wrong")
 
 
 def test_a_later_correction_is_shown_once_and_does_not_change_the_first_verdict():
     story, (a, b) = Story(one_outage()), true_pair(one_outage())
-    story.of_event(event("alarm.raised", LIVE + 20, a, "elsewhere"))
-    assert story.of_event(event("alarm.updated", LIVE + 21, a, b))[-1].endswith("right")
-    assert story.of_event(event("alarm.updated", LIVE + 22, b, a)) == []
+    story.of_event(naming("alarm.raised", LIVE + 20, a, "elsewhere"))
+    assert story.of_event(naming("alarm.updated", LIVE + 21, a, b))[-1].endswith("right")
+    assert story.of_event(naming("alarm.updated", LIVE + 22, b, a)) == []
     assert story.first_was_right is False

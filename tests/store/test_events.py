@@ -3,9 +3,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from tests.support.events import NOON, alarm
 from tests.support.stores import client_for, events_of
 from voltwatch.model.errors import InputError
-from voltwatch.model.events import Alarm, Event
+from voltwatch.model.events import Event
 from voltwatch.model.settings import FeederSettings
 from voltwatch.store.bounds import Bounds
 from voltwatch.store.events import START
@@ -14,26 +15,12 @@ from voltwatch.store.relay import Relay, event_message
 
 pytestmark = pytest.mark.anyio
 
-NOON = datetime(2026, 3, 23, 12, tzinfo=UTC)
-
 
 def event(feeder, hour, status="open"):
     time = NOON + timedelta(hours=hour)
-    alarm = Alarm(
-        id=f"{feeder}.{hour}",
-        feeder=feeder,
-        kind="line_outage",
-        cause="line",
-        status=status,
-        started_at=time,
-        raised_at=time,
-        log_posterior_ratio=41.7,
-        log_threshold=7.8,
-        branches=[],
-        meters=["mètre"],
-    )
+    data = alarm(feeder, time, id=f"{feeder}.{hour}", status=status, meters=["mètre"])
     kind = "alarm.raised" if status == "open" else "alarm.resolved"
-    return Event(id=f"{alarm.id}.{status}", source=f"/v1/feeders/{feeder}", type=kind, time=time, data=alarm)
+    return Event(id=f"{data.id}.{status}", source=f"/v1/feeders/{feeder}", type=kind, time=time, data=data)
 
 
 async def commit(store, *events):
