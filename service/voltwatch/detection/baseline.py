@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from voltwatch.detection.interface import Floats
+from voltwatch.detection.interface import Floats, Ints
 
 SPANS = (1, 2, 4, 8)
 """A change is looked for as a step this many frames ago."""
@@ -79,6 +79,10 @@ class Baseline:
     def load_levels(self) -> Floats:
         """Row j is the level that a change of the load at meter j gives."""
         return self.vectors * np.sqrt(self.signal_share)
+
+    def load_details(self, meters: int | Ints) -> Floats:
+        """What `load_levels` lacks: the history's noise hid the finest part of each load's shape."""
+        return np.asarray(self.vectors[meters] * np.sqrt(1.01 - self.signal_share))
 
     @cached_property
     def load_share(self) -> Floats:

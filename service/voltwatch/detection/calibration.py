@@ -11,9 +11,9 @@ from voltwatch.detection.interface import Floats
 YEAR_S = 365 * 86_400
 _PEAK_FRAMES = 24
 _TAIL_PEAKS = 16
-# The tail is estimated from 16 peaks, and erring low costs more false alarms than erring high saves.
-_MARGIN = 1.75
-_STEEPENING = 1.4
+# Erring low costs more false alarms than erring high saves.
+_MARGIN = 1.5
+_TRUST_IN_SLOPE = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Calibration:
 
     @classmethod
     def from_evidence(cls, evidence: Floats, interval_s: int) -> Self:
-        peaks = np.sort(np.maximum.reduceat(evidence, np.arange(0, len(evidence), _PEAK_FRAMES)))[::-1]
-        count = min(_TAIL_PEAKS, len(peaks) - 1)
+        peaks = _highest_peaks(evidence, _TAIL_PEAKS + 1)
+        count = len(peaks) - 1
         level = float(peaks[count])
         # The top peaks may be a faint outage that nobody logged, so they count only as far as the third.
         excess = np.minimum(peaks[:count], peaks[min(2, count)]) - level
@@ -36,6 +36,17 @@ class Calibration:
 
     def threshold(self, false_alarms_per_year: float) -> float:
         # A true log likelihood ratio has a slope of 1; a few weeks cannot vouch for a lighter tail.
-        # A heavier one grows heavier still beyond what they show.
-        slope = 1 + _STEEPENING * max(self.slope - 1, 0)
+        # A heavier one, seen in so few peaks, is partly chance.
+        slope = 1 + _TRUST_IN_SLOPE * max(self.slope - 1, 0)
         return self.level + slope * math.log(self.per_year / false_alarms_per_year) + _MARGIN
+
+
+def _highest_peaks(evidence: Floats, most: int) -> Floats:
+    """Highest first, and so far apart that a change and its undoing are one peak."""
+    left, peaks = evidence.copy(), list[float]()
+    apart = min(_PEAK_FRAMES, max(len(evidence) // 8, 1))
+    while len(peaks) < most and np.isfinite(left.max()):
+        at = int(left.argmax())
+        peaks.append(float(left[at]))
+        left[max(at - apart, 0) : at + apart] = -np.inf
+    return np.array(peaks)

@@ -58,18 +58,17 @@ class Step:
         view, frames = self._view, self.onset()
         step = view.baseline.without_supply(view.baseline.step(self._rows, frames))
         errors = view.clear(view.baseline.whitening) * ~self._track.unused[:, None]
-        meter, meter_energy = self._best_match(step, errors, frames)
+        gain = view.baseline.step_gain(frames)
+        meter, meter_energy = innocence.best_match(step, errors, gain)
         loads = view.clear(view.baseline.load_levels)
-        load, load_energy = self._best_match(step, loads, frames)
-        as_load = self._left_after(
-            self._rows, step, loads[load], innocence.LOAD, float(innocence.load_rarity(load_energy))
-        )
+        load, load_energy = innocence.best_match(step, loads, gain)
+        as_load = self._left_after_load(step / gain, load, loads[load], load_energy)
         evidence = np.minimum(self.evidence, as_load)
         if meter_energy > 10:
             evidence = np.minimum(evidence, self._left_without(meter, meter_energy, frames))
 
         deviations = self._track.deviations(frames + 1)
-        shift = step / view.baseline.step_gain(frames) * math.sqrt(frames)
+        shift = step / gain * math.sqrt(frames)
         is_enough = innocence.best(evidence) >= threshold
         if is_enough and _is_past(deviations, shift):
             return Change(threshold - 1, frames)
@@ -82,7 +81,7 @@ class Step:
             innocence.best(evidence),
             frames,
             odd_meter=meter if is_odd else None,
-            like_load=load_energy > 0.8 * meter_energy,
+            like_load=load_energy > innocence.LIKE_A_LOAD * meter_energy,
             is_load=bool(load_energy > meter_energy and as_load[self.span] < self.anything[self.span]),
         )
 
@@ -95,18 +94,15 @@ class Step:
         fits[guess - 1] -= 0.3 * len(shape)
         return int(np.argmax(fits)) + 1
 
-    def _best_match(self, step: Floats, shapes: Floats, frames: int) -> tuple[int, float]:
-        gain = self._view.baseline.step_gain(frames)
-        energies = (shapes @ (gain * step)) ** 2 / np.maximum((shapes * shapes) @ (gain * gain), 1e-12)
-        return int(energies.argmax()), float(energies.max())
-
-    def _left_after(
-        self, rows: Floats, step: Floats, shape: Floats, cause: innocence.InnocentCause, rarity: float = 0.0
-    ) -> Floats:
-        shape = shape / max(float(np.linalg.norm(shape)), 1e-12)
-        rows = rows - np.outer(rows @ shape, shape)
-        slack = cause.slack(float(step @ shape) ** 2, len(shape))
-        return self._log_ratio(rows / slack) + cause.discount(self._threshold, rarity)
+    def _left_after_load(self, shift: Floats, load: int, shape: Floats, energy: float) -> Floats:
+        view, rows, cause = self._view, self._rows, innocence.LOAD
+        shape = innocence.unit(shape)
+        detail = innocence.unit(view.clear(view.baseline.load_details(load)), across=shape)
+        share = innocence.detail_share(view.baseline, load, shift @ shape, shift @ detail)
+        rows = rows - np.outer(rows @ shape, shape) - share * np.outer(rows @ detail, detail)
+        as_a_fall = rows * -np.sign(shift @ shape) / cause.slack(energy, len(shape))
+        left = view.prior.evidence_of_a_rise(view.steps(as_a_fall, self._track.position.usable))
+        return left + cause.discount(self._threshold, float(innocence.load_rarity(energy)))
 
     def _as_tap(self, shift: Floats, frames: int) -> _Tap | None:
         """A block's step, if it has a regulator's size and has stood since. An island's would wander."""
@@ -121,10 +117,12 @@ class Step:
         size = float(offsets[1:].mean() - offsets[0])
         if not _TAPS_PU[0] < abs(size) < _TAPS_PU[1] or np.ptp(offsets[1:]) > 0.03 * abs(size) + 6 / length:
             return None
-        rows, shape = view.unexplained(levels), view.clear(block.level)
-        step = view.baseline.step(rows, frames)
-        left = self._left_after(rows, step, shape, innocence.REGULATOR)
-        return _Tap(size * block.level, self._best_match(step, shape[None], frames)[1], innocence.best(left))
+        rows, shape = view.unexplained(levels), innocence.unit(view.clear(block.level))
+        step, cause = view.baseline.step(rows, frames), innocence.REGULATOR
+        rows = (rows - np.outer(rows @ shape, shape)) / cause.slack(float(step @ shape) ** 2, len(shape))
+        left = self._log_ratio(rows) + cause.discount(self._threshold)
+        energy = innocence.best_match(step, shape[None], view.baseline.step_gain(frames))[1]
+        return _Tap(size * block.level, energy, innocence.best(left))
 
     def _left_without(self, meter: int, energy: float, frames: int) -> Floats:
         """Leaving the meter out also mends the lost readings that were filled in from it."""

@@ -1,9 +1,11 @@
 """What the seasons and growing loads add to a baseline between two fits."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from voltwatch.detection.baseline import LOOKBACK, SPANS, Baseline
 from voltwatch.detection.interface import Floats
@@ -14,6 +16,8 @@ BLOCKS_BETWEEN_DIRECTIONS = 4
 _MEAN_FRAMES = 96
 _SCALE_FRAMES = 48
 _LARGEST_GROWTH = 16.0
+_BEYOND_CHANCE = 1.8
+_ONE_WAY, _KEPT_SHARE = 0.5, 0.93
 
 
 @dataclass
@@ -46,12 +50,28 @@ class Drift:
         seen = np.minimum(steps * steps, _LARGEST_GROWTH * self.variances[:, None]).mean(axis=1)
         self.variances = self.variances + (BLOCK / _SCALE_FRAMES) * (seen - self.variances)
         self.variances = np.maximum(self.variances, 0.25)
-        # Only loads grow. Letting the noise's scale follow too would hide faint outages as they begin.
-        self.gains = 1 / np.sqrt(1 + baseline.load_share * np.maximum(self.variances - 1, 0))
+        self.gains = gains_for(np.maximum(self.variances, 1), baseline.load_share)
 
-    def find_directions(self, levels: Floats) -> None:
-        self.directions, excess = strong_directions(levels - self.mean)
+    def find_directions(self, baseline: Baseline, levels: Floats) -> None:
+        """A new load may run only at night, or be hidden by an alarm, so its direction is kept for days.
+        One that moves voltages both ways may be an outage too faint to find, and is not."""
+        rows, moves = levels - self.mean, self.directions @ baseline.vectors.T
+        is_load = np.abs((moves * np.abs(moves)).sum(axis=1)) > _ONE_WAY
+        loads = self.directions[is_load]
+        remembered = _KEPT_SHARE * _noise_edge(len(rows) + len(loads), baseline.size) / (1 - self.damping[is_load]) ** 2
+        missing = np.maximum(remembered - ((rows @ loads.T) ** 2).sum(axis=0), 0)
+        self.directions, excess = strong_directions(np.vstack([rows, np.sqrt(missing)[:, None] * loads]))
         self.damping = 1 - 1 / np.sqrt(excess)
+
+
+def gains_for(variances: NDArray[Any], load_share: NDArray[Any]) -> NDArray[Any]:
+    """What scales steps of these variances to the usual size.
+
+    Only loads change, so a coordinate follows as far as it is load: letting the noise's scale follow too
+    would hide faint outages as they begin. Beyond what noise could show by chance, a small load has grown.
+    """
+    grown = (1 - load_share) * np.maximum(variances - _BEYOND_CHANCE, 0)
+    return np.asarray(1 / np.sqrt(1 + load_share * (variances - 1) + grown))
 
 
 def follow(baseline: Baseline, frames: Floats, window: int, adapt: bool) -> tuple[Floats, Drift]:
@@ -66,15 +86,19 @@ def follow(baseline: Baseline, frames: Floats, window: int, adapt: bool) -> tupl
         if adapt:
             drift.absorb(baseline, levels[start:end], block)
             if count % BLOCKS_BETWEEN_DIRECTIONS == 0:
-                drift.find_directions(levels[max(0, end - window) : end])
+                drift.find_directions(baseline, levels[max(0, end - window) : end])
     return np.concatenate(steps, axis=1), drift
 
 
 def strong_directions(rows: Floats, margin: float = 1.0, most: int = 12) -> tuple[Floats, Floats]:
     """Directions with more energy than white noise could give (the Marchenko–Pastur edge), and how much."""
     count, size = rows.shape
-    edge = margin * (np.sqrt(count) + np.sqrt(size)) ** 2
+    edge = margin * _noise_edge(count, size)
     energies, mixes = np.linalg.eigh(rows @ rows.T)
     # Directions below the Gram matrix's rounding error would not be orthogonal.
     strong = np.flatnonzero(energies > max(edge, energies[-1] * 1e-10))[-min(most, max(1, size // 2)) :]
     return (mixes[:, strong] / np.sqrt(energies[strong])).T @ rows, energies[strong] / edge
+
+
+def _noise_edge(count: int, size: int) -> float:
+    return (math.sqrt(count) + math.sqrt(size)) ** 2

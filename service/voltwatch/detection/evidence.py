@@ -10,7 +10,9 @@ from voltwatch.detection.interface import Floats
 _TAIL_FREEDOM = 10.0
 _MOVED_METERS = 3.0
 _MOVED_VARIANCE = 8.0
-_LONE_LIMIT = 5.0
+# Loads switch on together more abruptly than they switch off.
+_FALLS_ALONE, _RISES_ALONE = 0.35, 0.6
+_TOGETHER_COST = 1.5
 
 
 class WidePrior:
@@ -24,6 +26,7 @@ class WidePrior:
         self._gain = 0.5 * _MOVED_VARIANCE / (1 + _MOVED_VARIANCE)
         self._still = math.log1p(-share)
         self._moved = math.log(share) - 0.5 * math.log1p(_MOVED_VARIANCE)
+        self._unmoved = float(np.logaddexp(self._moved, self._still))
 
     def tame(self, steps: Floats) -> Floats:
         """Map each coordinate's Student-t tail to a normal one."""
@@ -33,11 +36,24 @@ class WidePrior:
 
     def log_ratio(self, tamed: Floats) -> Floats:
         """log f/g over the last axis."""
-        return np.asarray(np.logaddexp(tamed * tamed * self._gain + self._moved, self._still).sum(axis=-1))
+        return np.asarray(self._terms(tamed).sum(axis=-1))
 
     def evidence(self, tamed: Floats) -> Floats:
-        """The same, but the largest coordinate counts only as far as a second bears it out: a line has two
-        ends, and one load may do anything."""
-        sizes = np.abs(tamed)
-        runner_up = np.partition(sizes, -2, axis=-1)[..., -2:-1]
-        return self.log_ratio(np.minimum(sizes, np.maximum(runner_up, _LONE_LIMIT)))
+        """The same, against loads that switch together. Those move voltages one way; a line parts them."""
+        rises, falls, whole = self._sides(tamed)
+        together = np.minimum(rises + _FALLS_ALONE * falls.clip(0), falls + _RISES_ALONE * rises.clip(0))
+        return np.minimum(whole, together + _TOGETHER_COST)
+
+    def evidence_of_a_rise(self, tamed: Floats) -> Floats:
+        """For what is left once a fall has been put down to a load: the line's other end must rise."""
+        rises, falls, whole = self._sides(tamed)
+        return np.minimum(whole, rises + _FALLS_ALONE * falls.clip(0) + _TOGETHER_COST)
+
+    def _terms(self, tamed: Floats) -> Floats:
+        return np.asarray(np.logaddexp(tamed * tamed * self._gain + self._moved, self._still))
+
+    def _sides(self, tamed: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log ratio of the coordinates that rose, of those that fell, and of all."""
+        moves, unmoved = self._terms(tamed) - self._unmoved, self._unmoved * tamed.shape[-1]
+        every, rises = moves.sum(axis=-1), (moves * (tamed > 0)).sum(axis=-1)
+        return rises + unmoved, every - rises + unmoved, every + unmoved

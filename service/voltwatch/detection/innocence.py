@@ -7,11 +7,14 @@ import numpy as np
 
 from voltwatch.detection.baseline import SPANS, Baseline
 from voltwatch.detection.evidence import WidePrior
-from voltwatch.detection.interface import Floats
+from voltwatch.detection.interface import Floats, Ints
 
 # Loads and seasons creep, so the further back a step is looked for, the more it takes to believe it.
-_SPAN_COSTS = np.log2(SPANS)
+_SPAN_COSTS = 0.5 * np.log2(SPANS)
 _USUAL_METER_ERROR_PU = 1e-3
+_MOST_DETAIL = 2.0
+LIKE_A_LOAD = 0.8
+"""A load that has this share of a meter's energy in a change may as well be its cause."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,8 @@ class InnocentCause:
         return np.asarray(np.sqrt(1 + self.misfit * credible / np.sqrt(size)))
 
 
-LOAD = InnocentCause(5.0, 0.015, 3.5, largest=1000)
-METER = InnocentCause(3.0, 0.0, 3.5)
+LOAD = InnocentCause(5.0, 0.015, 3.5, largest=10_000)
+METER = InnocentCause(5.0, 0.0, 3.5)
 REGULATOR = InnocentCause(8.0, 0.002, 2.5)
 
 
@@ -48,6 +51,19 @@ def meter_fineness(baseline: Baseline) -> Floats:
     return np.asarray(np.log(np.maximum(_USUAL_METER_ERROR_PU / baseline.spreads, 1)))
 
 
+def detail_share(baseline: Baseline, meters: int | Ints, amounts: Floats, details: Floats) -> Floats:
+    """How much of the step along a load's `load_details` can be its own, given that along its main shape."""
+    most = _MOST_DETAIL * ((1 - baseline.load_share[meters]) * amounts) ** 2
+    return np.asarray((amounts * details).clip(0, most) / np.maximum(amounts * details, 1e-12))
+
+
+def unit(shapes: Floats, across: Floats | None = None) -> Floats:
+    """Each row at length one, after its part along the same row of `across` is taken out."""
+    if across is not None:
+        shapes = shapes - (shapes * across).sum(axis=-1, keepdims=True) * across
+    return np.asarray(shapes / np.maximum(np.linalg.norm(shapes, axis=-1, keepdims=True), 1e-12))
+
+
 def best(evidence: Floats) -> float:
     """Of the spans, shortest first."""
     return float((evidence - _SPAN_COSTS[: len(evidence)]).max())
@@ -59,20 +75,46 @@ def evidence_for_lines(baseline: Baseline, prior: WidePrior, steps: Floats) -> F
     for span, frames in enumerate(SPANS):
         loud = np.flatnonzero(evidence[span] > 0)
         gain = (1 + (frames - 1) * (1 - baseline.carry) ** 2) / baseline.span_scales[span]
-        for cause, levels in ((LOAD, baseline.load_levels), (METER, baseline.whitening)):
-            shapes = (baseline.without_supply(levels) * gain) @ baseline.vectors.T
-            shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
-            amounts = steps[span, loud] @ shapes.T
-            meter = np.abs(amounts).argmax(axis=1)
-            amount = np.take_along_axis(amounts, meter[:, None], axis=1)
-            left = (steps[span, loud] - amount * shapes[meter]) / cause.slack(amount**2, baseline.size)
-            extra = load_rarity(amount[:, 0] ** 2) if cause is LOAD else meter_fineness(baseline)[meter]
-            innocent = prior.log_ratio(prior.tame(left)) + cause.cost + extra
-            evidence[span, loud] = np.minimum(evidence[span, loud], innocent)
+        for innocent in (_as_loads, _as_meters):
+            left = innocent(baseline, prior, steps[span, loud], gain)
+            evidence[span, loud] = np.minimum(evidence[span, loud], left)
     return np.asarray((evidence - _SPAN_COSTS[:, None]).max(axis=0))
 
 
 def likeness(shift: Floats, shapes: Floats) -> tuple[int, float]:
     """The row of `shapes` that is most like this shift, and the share of its energy that the row has."""
-    energies = (shapes @ shift) ** 2 / np.maximum((shapes * shapes).sum(axis=1), 1e-12)
-    return int(energies.argmax()), float(energies.max()) / max(float(shift @ shift), 1e-12)
+    row, energy = best_match(shift, shapes, np.ones(len(shift)))
+    return row, energy / max(float(shift @ shift), 1e-12)
+
+
+def best_match(step: Floats, shapes: Floats, gain: Floats) -> tuple[int, float]:
+    """The row of `shapes` that, scaled by `gain`, has the most of this step's energy, and that energy."""
+    energies = (shapes @ (gain * step)) ** 2 / np.maximum((shapes * shapes) @ (gain * gain), 1e-12)
+    return int(energies.argmax()), float(energies.max())
+
+
+def _as_loads(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats) -> Floats:
+    meters, amounts, shapes = _matches(steps, _as_steps(baseline, baseline.load_levels, gain))
+    details = unit(_as_steps(baseline, baseline.load_details(meters), gain), across=shapes)
+    more = (steps * details).sum(axis=1)
+    more *= detail_share(baseline, meters, amounts, more)
+    left = steps - amounts[:, None] * shapes - more[:, None] * details
+    left *= (-np.sign(amounts) / LOAD.slack(amounts**2, baseline.size))[:, None]
+    return prior.evidence_of_a_rise(prior.tame(left)) + LOAD.cost + load_rarity(amounts**2)
+
+
+def _as_meters(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats) -> Floats:
+    meters, amounts, shapes = _matches(steps, _as_steps(baseline, baseline.whitening, gain))
+    left = prior.log_ratio(prior.tame(steps - amounts[:, None] * shapes))
+    return np.asarray(left + METER.cost + meter_fineness(baseline)[meters])
+
+
+def _as_steps(baseline: Baseline, levels: Floats, gain: Floats) -> Floats:
+    return unit((baseline.without_supply(levels) * gain) @ baseline.vectors.T)
+
+
+def _matches(steps: Floats, shapes: Floats) -> tuple[Ints, Floats, Floats]:
+    """For each step: which shape is most like it, how much of that it has, and the shape."""
+    amounts = steps @ shapes.T
+    rows = np.abs(amounts).argmax(axis=1)
+    return rows, amounts[np.arange(len(rows)), rows], shapes[rows]

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from voltwatch.detection import innocence
 from voltwatch.detection.baseline import LOOKBACK
-from voltwatch.detection.probation import Probation
+from voltwatch.detection.drift import BLOCK
+from voltwatch.detection.probation import LEAST_OFFSET, STEADY_READINGS, Probation
 from voltwatch.detection.track import Track
 from voltwatch.detection.window import READING
 
@@ -44,6 +46,19 @@ class MeterWatch:
             if probation.is_stuck(float(track.view.baseline.spreads[meter])):
                 self.keep([*(other for other in self.probations if other.meter != meter), probation])
                 track.relevel()
+
+    def find_offset(self) -> None:
+        """A new meter's gain may be too near the old one's for any one step to show it."""
+        track, baseline, frames = self._track, self._track.view.baseline, STEADY_READINGS + LOOKBACK // 2
+        if track.window.count % BLOCK or track.position.usable < frames:
+            return
+        lasting = baseline.without_supply(track.deviations(frames).mean(axis=0))
+        errors = baseline.whitening @ lasting * baseline.spreads
+        meter = int(np.abs(errors).argmax())
+        if abs(errors[meter]) > LEAST_OFFSET and track.window.is_normal(frames, 0):
+            as_load = innocence.likeness(lasting, baseline.load_levels)[1] * float(lasting @ lasting)
+            if as_load < innocence.LIKE_A_LOAD * errors[meter] ** 2:
+                self.doubt(meter, frames, 0.0, like_load=False)
 
     def doubt(self, meter: int, frames: int, log_ratio: float, like_load: bool) -> Probation | None:
         """Put on probation a meter that parted from its neighbours this many frames ago."""

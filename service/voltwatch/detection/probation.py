@@ -15,7 +15,9 @@ _PLAIN_RESCALE_PU = 0.01
 _SMALLEST_RESCALE_PU = 0.001
 _STUCK_READINGS = 12
 _WELL_READINGS = 12
-_STEADY_READINGS = 40
+STEADY_READINGS = 40
+LEAST_OFFSET = 1.5
+"""Of a replaced meter, in standard deviations of its usual error."""
 _LONGEST_LAG = 8
 
 
@@ -53,7 +55,7 @@ class Probation:
             self.fault = "stuck"
         elif not normal[-1] and holds_its_own(self.readings, self.expected, self.age, spread):
             return "island"
-        elif self.age >= 4 and normal[-4:].all() and np.ptp(self.readings[-4:]) > 0:
+        elif self._is_back(errors, normal, spread):
             return "well"
         elif undisturbed:
             self.fault = self._lasting_fault(errors, spread)
@@ -61,6 +63,12 @@ class Probation:
                 return "well"
         self.set_aside |= self.fault is not None
         return "watching"
+
+    def _is_back(self, errors: Floats, normal: Bools, spread: float) -> bool:
+        """An offset of two or three times the noise leaves single readings normal, but not their mean."""
+        if self.age < 4 or not normal[-4:].all() or np.ptp(self.readings[-4:]) == 0:
+            return False
+        return bool(abs(errors[-4:].mean()) < max(0.75 * spread, 0.25 * abs(errors.mean())))
 
     def _recovery(self, errors: Floats, normal: Bools, spread: float, undisturbed: bool) -> Outcome:
         recent = errors[-_WELL_READINGS:]
@@ -96,12 +104,12 @@ class Probation:
 
     def _is_rescaled(self, errors: Floats, spread: float) -> bool:
         # A small offset must outlast any appliance.
-        needed = _STEADY_READINGS
+        needed = STEADY_READINGS
         if abs(errors[-1]) > max(_GLITCH_PU if self.like_load else _PLAIN_RESCALE_PU, 20 * spread):
             needed = 6
         recent = errors[-needed:]
         offset = abs(float(np.median(recent)))
-        least = 6 if self.like_load else 2
+        least = 6 if self.like_load else LEAST_OFFSET
         steady = float(recent.std()) < max(1.8 * spread, 0.1 * offset)
         return len(recent) == needed and steady and offset > max(least * spread, _SMALLEST_RESCALE_PU)
 

@@ -101,10 +101,10 @@ class Track:
         if window.count % (BLOCK * BLOCKS_BETWEEN_DIRECTIONS) == 0:
             normal = window.normal_levels(_DRIFT_LAG)
             if len(normal) >= 4 * BLOCK:
-                drift.find_directions(normal)
+                drift.find_directions(baseline, normal)
 
     def accept_load(self) -> None:
-        self.view.drift.find_directions(self.window.normal_levels(0))
+        self.view.drift.find_directions(self.view.baseline, self.window.normal_levels(0))
 
     def accept_step(self, level: Floats, frames: int) -> None:
         """Take a step that has stood for this many frames into the normal state at once."""

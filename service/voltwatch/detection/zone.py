@@ -104,6 +104,7 @@ class Zone:
             return None
         islands = [self._try(probation) for probation in self.meters.heard()]
         self.meters.find_stuck()
+        self.meters.find_offset()
         excess = self._advance()
         onset = next(filter(None, islands), None)
         if onset is None and self.test.log_ratio >= self._log_b:
