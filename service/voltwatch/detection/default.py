@@ -24,19 +24,19 @@ _LOG_ODDS_A_DARK_READING = math.log(1e4)
 
 
 class VoltwatchDetector:
-    def __init__(self, usual: Floats, zones: list[Zone], tuning: Tuning) -> None:
+    def __init__(self, usual: Floats, zones: list[Zone], tuning: Tuning, loaded: Mapping[str, bytes]) -> None:
         self.usual, self.zones, self.tuning = usual, zones, tuning
         self.darkness = Darkness(np.zeros(len(usual), np.int64), np.zeros(len(usual), bool))
         self.sections: list[DarkSection] = []
         self.lines: list[OpenLine] = []
         self.keys_used = 0
         self._interval_s = zones[0].layout.interval_s
-        self._savers = [ZoneSaver(zone, f"zone{number}/") for number, zone in enumerate(zones)]
+        self._savers = [ZoneSaver(zone, f"zone{number}/", loaded) for number, zone in enumerate(zones)]
         self._scale = pack({"usual": usual, "zones": len(zones)})
 
     @classmethod
     def fit(cls, history: History, tuning: Tuning) -> Self:
-        detector = cls(*fit_zones(history, tuning), tuning)
+        detector = cls(*fit_zones(history, tuning), tuning, {})
         recent = slice(-_WARM_UP_FRAMES, None)
         for time_s, volts in zip(history.time_s[recent].tolist(), history.volts[recent], strict=True):
             detector.update(time_s, volts)
@@ -46,7 +46,7 @@ class VoltwatchDetector:
     def load(cls, parts: Mapping[str, bytes], tuning: Tuning) -> Self:
         scale, now = unpack(parts["scale"]), unpack(parts["feeder"])
         zones = [load_zone(parts, f"zone{number}/", tuning) for number in range(scale["zones"])]
-        detector = cls(scale["usual"], zones, tuning)
+        detector = cls(scale["usual"], zones, tuning, parts)
         detector.darkness = Darkness(now["unlit"], now["lone"], now["loss"])
         detector.sections = [read_section(section) for section in now["sections"]]
         detector.lines = [OpenLine(**line) for line in now["lines"]]

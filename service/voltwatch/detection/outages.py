@@ -16,7 +16,7 @@ from voltwatch.detection.window import LEVEL, READING
 SETTLING_FRAMES = 3
 STUDY_FRAMES = 16
 """An outage's shape and place are learned from this many frames."""
-_RANKED_AT = (1, 2, 3, 4, 6, 8, 12, 16)
+_PLACED_AT = (2, 3, 5, 8, 12, 16)
 _MEMORY = 32
 _LONG_FRAMES = 96
 _FAINT_ENERGY = 12.0
@@ -45,7 +45,7 @@ class OpenOutages:
         learner = Learner.untaught(len(held))
         outage = Disturbance(key, cause, frames, before - held, held, np.zeros_like(held), learner)
         self.open.append(outage)
-        self._study(outage, rank=True, must_rank=finder)
+        self._study(outage, place=True, must_place=finder)
         self._span(0)
 
     def remove(self, key: int) -> Disturbance:
@@ -75,7 +75,7 @@ class OpenOutages:
         """From the newest frame, once it has been tested for a further outage."""
         newest = self.open[-1]
         if undoubted and newest.age <= STUDY_FRAMES and newest.calm == 0:
-            self._study(newest, rank=newest.age in _RANKED_AT, must_rank=bool(newest.ranking.suspects))
+            self._study(newest, place=newest.age in _PLACED_AT, must_place=bool(newest.ranking.suspects))
         self._span(0 if self.are_settling else min(max(SETTLING_FRAMES, newest.age // 4), LOOKBACK) - 1)
 
     def doubt_in_shapes(self) -> float:
@@ -133,12 +133,14 @@ class OpenOutages:
             if likeness > 0.6 and (1 - likeness) * (lasting @ lasting) < _FAINT_ENERGY:
                 outage.really, outage.meters = "meter" if like_meter == likeness else "load", [meter]
 
-    def _study(self, outage: Disturbance, rank: bool, must_rank: bool) -> None:
+    def _study(self, outage: Disturbance, place: bool, must_place: bool) -> None:
         own = outage.own_part(self._track.deviations(outage.age), self._baseline.carry)
         self.pgd_steps += outage.learn(own, self._bound, self._tuning)
         is_plain = outage.shift @ outage.shift > 4 * len(outage.shift)
-        if outage.cause == "dark" or not (must_rank or is_plain):
-            return
+        if outage.cause != "dark" and (must_place or is_plain) and (place or not outage.ranking.suspects):
+            self._place(outage, own)
+
+    def _place(self, outage: Disturbance, own: Floats) -> None:
         shift_pu = pattern.in_per_unit(self._baseline, outage.shift)
         block, behind = pattern.best_block(self._baseline, outage.shift, shift_pu), None
         if outage.age >= island.LEAST_FRAMES:
@@ -150,9 +152,8 @@ class OpenOutages:
             behind = self.locator.survey.far_side(block.meters)
         outage.cause = "line" if behind is None else "island"
         outage.meters = np.flatnonzero(pattern.affected(shift_pu) if behind is None else behind).tolist()
-        if rank or not outage.ranking.suspects:
-            taken = [s.meters for other in self.open if other is not outage for s in other.ranking.named]
-            outage.ranking = self.locator.rank(outage.shift, taken)
+        taken = [s.meters for other in self.open if other is not outage for s in other.ranking.named]
+        outage.ranking = self.locator.rank(outage.shift, taken)
 
     def _span(self, lag: int) -> None:
         """Leaves out the newest `lag` frames, so that a second outage shows before it is learned away."""

@@ -11,6 +11,7 @@ import numpy as np
 VERSION = 1
 _PREFIX = struct.Struct("<2sHI")
 _MAGIC = b"VW"
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class StoredStateError(ValueError):
@@ -26,7 +27,7 @@ def pack(values: Mapping[str, Any]) -> bytes:
             contents.append(value.tobytes())
         else:
             plain[name] = value
-    header = json.dumps((plain, shapes), separators=(",", ":")).encode()
+    header = _to_json((plain, shapes)).encode()
     return b"".join((_PREFIX.pack(_MAGIC, VERSION, len(header)), header, *contents))
 
 

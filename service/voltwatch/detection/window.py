@@ -67,7 +67,6 @@ class Window:
     def restore(self, slot: int, packed: bytes) -> None:
         stored = unpack(packed)
         self._slots[:, slot], self._normal[slot] = stored["frame"], stored["normal"]
-        self._changed.add(slot)
 
     def _positions(self, frames: int, skip: int = 0) -> Ints:
         end = (self.count - skip) % self.length + self.length

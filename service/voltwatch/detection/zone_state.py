@@ -1,7 +1,7 @@
 """A zone as named parts of bytes, so that a frame rewrites only what it changed."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,13 @@ from voltwatch.detection.zone import Layout, Suspicion, Zone
 
 
 class ZoneSaver:
-    def __init__(self, zone: Zone, prefix: str) -> None:
+    def __init__(self, zone: Zone, prefix: str, loaded: Mapping[str, bytes]) -> None:
+        """`loaded` is what the zone was loaded from, if it was."""
         self._zone, self._prefix = zone, prefix
+        self._kept = {name: packed for name, packed in loaded.items() if name.startswith(prefix + "window/")}
         fitted = {"layout": zone.layout, "baseline": zone.baseline, "calibration": zone.calibration}
-        self._kept = {prefix + name: pack(_fields(value)) for name, value in fitted.items()}
+        for name, value in fitted.items():
+            self._kept[prefix + name] = loaded.get(prefix + name) or pack(_fields(value))
         self._slow: tuple[object, ...] = (None, None, None)
 
     def parts(self) -> dict[str, bytes]:
@@ -85,7 +88,7 @@ def load_zone(parts: Mapping[str, bytes], prefix: str, tuning: Tuning) -> Zone:
 
 
 def plain_section(section: DarkSection) -> dict[str, Any]:
-    return vars(section) | {"ranking": astuple(section.ranking)}
+    return vars(section) | {"ranking": _plain_ranking(section.ranking)}
 
 
 def read_section(plain: dict[str, Any]) -> DarkSection:
@@ -94,7 +97,7 @@ def read_section(plain: dict[str, Any]) -> DarkSection:
 
 
 def _plain_outage(outage: Disturbance) -> dict[str, Any]:
-    plain = vars(outage) | {"ranking": astuple(outage.ranking)}
+    plain = vars(outage) | {"ranking": _plain_ranking(outage.ranking)}
     for name in ("learner", "island"):
         if part := plain.pop(name):
             plain |= {f"{name}.{field}": value for field, value in vars(part).items()}
@@ -106,6 +109,11 @@ def _read_outage(plain: dict[str, Any]) -> Disturbance:
     island = Island(**_taken(plain, Island, "island.")) if "island.meters" in plain else None
     ranking = _read_ranking(*plain.pop("ranking"))
     return Disturbance(**plain, learner=learner, island=island, ranking=ranking)
+
+
+def _plain_ranking(ranking: Ranking) -> tuple[Any, ...]:
+    suspects = [(s.from_meter, s.to_meter, s.confidence, s.buses) for s in ranking.suspects]
+    return suspects, ranking.lines, ranking.clarity
 
 
 def _read_ranking(suspects: list[Any], lines: int, clarity: float) -> Ranking:
