@@ -128,7 +128,7 @@ class Step:
         """Leaving the meter out also mends the lost readings that were filled in from it."""
         track, baseline = self._track, self._view.baseline
         rows = self._view.unexplained(track.levels_without(meter, LOOKBACK + 1))
-        left = self._log_ratio(rows)
+        left = self._view.prior.evidence(self._view.steps(rows, track.position.usable))
         readings = track.window.last(READING, frames + 1)[:, meter]
         readings = readings[~np.isnan(readings)]
         is_stuck = len(readings) >= 3 and np.ptp(readings) == 0

@@ -58,7 +58,8 @@ class Drift:
         rows, moves = levels - self.mean, self.directions @ baseline.vectors.T
         is_load = np.abs((moves * np.abs(moves)).sum(axis=1)) > _ONE_WAY
         loads = self.directions[is_load]
-        remembered = _KEPT_SHARE * _noise_edge(len(rows) + len(loads), baseline.size) / (1 - self.damping[is_load]) ** 2
+        edge = _noise_edge(len(rows) + len(loads), baseline.size)
+        remembered = _KEPT_SHARE * edge / (1 - self.damping[is_load]) ** 2
         missing = np.maximum(remembered - ((rows @ loads.T) ** 2).sum(axis=0), 0)
         self.directions, excess = strong_directions(np.vstack([rows, np.sqrt(missing)[:, None] * loads]))
         self.damping = 1 - 1 / np.sqrt(excess)

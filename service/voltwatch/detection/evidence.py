@@ -13,6 +13,8 @@ _MOVED_VARIANCE = 8.0
 # Loads switch on together more abruptly than they switch off.
 _FALLS_ALONE, _RISES_ALONE = 0.35, 0.6
 _TOGETHER_COST = 1.5
+# Several loads may switch on at once, so further falls say little for a line.
+_MOST_FROM_FALLS = 3.0
 
 
 class WidePrior:
@@ -47,7 +49,7 @@ class WidePrior:
     def evidence_of_a_rise(self, tamed: Floats) -> Floats:
         """For what is left once a fall has been put down to a load: the line's other end must rise."""
         rises, falls, whole = self._sides(tamed)
-        return np.minimum(whole, rises + _FALLS_ALONE * falls.clip(0) + _TOGETHER_COST)
+        return np.minimum(whole, rises + (_FALLS_ALONE * falls).clip(0, _MOST_FROM_FALLS) + _TOGETHER_COST)
 
     def _terms(self, tamed: Floats) -> Floats:
         return np.asarray(np.logaddexp(tamed * tamed * self._gain + self._moved, self._still))

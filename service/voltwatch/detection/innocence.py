@@ -105,7 +105,7 @@ def _as_loads(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats)
 
 def _as_meters(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats) -> Floats:
     meters, amounts, shapes = _matches(steps, _as_steps(baseline, baseline.whitening, gain))
-    left = prior.log_ratio(prior.tame(steps - amounts[:, None] * shapes))
+    left = prior.evidence(prior.tame(steps - amounts[:, None] * shapes))
     return np.asarray(left + METER.cost + meter_fineness(baseline)[meters])
 
 

@@ -104,7 +104,8 @@ class Zone:
             return None
         islands = [self._try(probation) for probation in self.meters.heard()]
         self.meters.find_stuck()
-        self.meters.find_offset()
+        if not self.suspicion.innocent:
+            self.meters.find_offset()
         excess = self._advance()
         onset = next(filter(None, islands), None)
         if onset is None and self.test.log_ratio >= self._log_b:
@@ -164,7 +165,7 @@ class Zone:
             self.suspicion.doubted = 0
         elif not self.outages.open or self._is_another(change, excess):
             return Onset("line", change.frames, test.log_ratio)
-        if not self.outages.open and stands_still(self.track):
+        if not self.outages.open and change.regulator is None and stands_still(self.track):
             return Onset("island", LOOKBACK, test.log_ratio)
         self.suspicion.log_ratio = log_b + (margin if margin < 0 else -1.0)
         onset = self._excuse(change)
@@ -201,6 +202,7 @@ class Zone:
             if change.regulator is None:
                 self.track.accept_load()
             else:
+                self.meters.acquit(change.frames)
                 self.track.accept_step(change.regulator, change.frames)
             self._start_afresh()
         elif change.odd_meter is not None:
