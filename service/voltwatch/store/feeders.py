@@ -28,7 +28,7 @@ RECEIPT_WAIT_S = 3.0
 FEEDERS_AT_ONCE = 2_000
 
 _FIELDS = (
-    "created_ms",
+    "version",  # A feeder exists if it has the first of these.
     "status",
     "settings",
     "settings_by",
@@ -60,7 +60,6 @@ class Feeder:
     settings: FeederSettings
     settings_change: Change | None
     topology_change: Change | None
-    created_at: datetime
     last_upload_at: datetime | None
     backlog: int
     """Inputs that no worker has finished. At 0, the status and the events are up to date."""
@@ -204,7 +203,6 @@ def _feeder(
         settings=_settings(record.get("settings")),
         settings_change=change("settings"),
         topology_change=change("topology"),
-        created_at=_time(number("created_ms")),
         last_upload_at=_time(number("last_upload_ms")) if "last_upload_ms" in record else None,
         backlog=number("logged") - number("done") + ("busy_since_ms" in record),
         lag_s=max(now_ms - since_ms, 0) / 1000,

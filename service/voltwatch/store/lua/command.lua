@@ -15,7 +15,7 @@ if command.names_json and not note_meters(feeder, command.names_json, command, n
   return {'too_many_meters'}
 end
 if not exists then
-  create(feeder, now)
+  create(feeder)
 end
 for field, value in pairs(command.fields) do
   redis.call('HSET', record, field, value)

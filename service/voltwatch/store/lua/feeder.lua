@@ -8,10 +8,10 @@ local function tell_hub(message)
   redis.call('XADD', key('outbox'), '*', 'message', cjson.encode(message))
 end
 
-local function create(feeder, now)
+local function create(feeder)
   -- A version that no worker can hold yet, even if a feeder of this name was deleted just now.
   local version = table.concat(redis.call('TIME'), '.')
-  redis.call('HSET', key('feeder', feeder), 'created_ms', now, 'version', version)
+  redis.call('HSET', key('feeder', feeder), 'version', version)
   redis.call('ZADD', key('names'), 0, feeder)
 end
 

@@ -66,7 +66,7 @@ if not fits then
   return {'too_many_meters'}
 end
 if not exists then
-  create(feeder, now)
+  create(feeder)
 end
 for i, field in ipairs(upload.groups) do
   redis.call('HSET', seen_today, field, merged[i])
