@@ -104,6 +104,7 @@ async def test_a_worker_is_called_once_and_again_when_it_has_run_out_of_work(sto
     def calls():
         return client.info("commandstats").get("cmdstat_publish", {"calls": 0})["calls"]
 
+    client.script_flush()  # The claim must follow the commit even if Redis knows only the claim's script.
     before = calls()
     await store.uploads.add_readings(first, frames(0, 1))
     client.pexpire(SHARDS[0].key("woken"), 60_000)

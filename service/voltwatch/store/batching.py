@@ -1,6 +1,8 @@
 """Scripts that are asked for at about the same time share one round trip, and so one sync to disk."""
 
 import asyncio
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from voltwatch.store.connection import Argument, Call, Connection
@@ -15,33 +17,41 @@ class Batcher:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._queued: list[tuple[Call, asyncio.Future[Any]]] = []
+        self._queued: list[tuple[Sequence[Call], asyncio.Future[list[Any]]]] = []
         self._sending: asyncio.Task[None] | None = None
 
     async def run(self, name: str, place: Place, *arguments: Argument) -> Any:
-        size = sum(len(argument) for argument in arguments if isinstance(argument, bytes))
+        return (await self.run_in_order([(name, place, arguments)]))[0]
+
+    async def run_in_order(self, calls: Sequence[Call]) -> list[Any]:
+        size = sum(len(word) for _, _, arguments in calls for word in arguments if isinstance(word, bytes))
         # On a cluster, a node that is away would hold up the calls for the others.
         if size > LARGEST_SHARED_BYTES or not self._connection.is_single:
-            return await self._connection.run(name, place, *arguments)
-        reply = asyncio.get_running_loop().create_future()
-        self._queued.append(((name, place, arguments), reply))
+            return await self._connection.run_in_order(calls)
+        replies: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
+        self._queued.append((calls, replies))
         if self._sending is None or self._sending.done():
             self._sending = asyncio.create_task(self._send_queued())
-        return await reply
+        return await replies
 
     async def _send_queued(self) -> None:
-        while self._queued:
-            batch, self._queued = self._queued[:MOST_AT_ONCE], self._queued[MOST_AT_ONCE:]
+        while wanted := [(calls, replies) for calls, replies in self._queued if not replies.cancelled()]:
+            batch, self._queued = wanted[:MOST_AT_ONCE], wanted[MOST_AT_ONCE:]
             try:
-                results = await self._connection.try_many([call for call, _ in batch])
+                results = await self._connection.try_many([call for calls, _ in batch for call in calls])
             except Exception as error:
                 # Those behind would only wait out a time-out of their own.
                 batch, self._queued = batch + self._queued, []
-                results = [error] * len(batch)
-            for (_, reply), result in zip(batch, results, strict=True):
-                if reply.cancelled():
-                    continue
-                if isinstance(result, Exception):
-                    reply.set_exception(result)
-                else:
-                    reply.set_result(result)
+                results = [error for calls, _ in batch for _ in calls]
+            unread = iter(results)
+            for calls, replies in batch:
+                _answer(replies, list(islice(unread, len(calls))))
+
+
+def _answer(replies: asyncio.Future[list[Any]], results: list[Any]) -> None:
+    if replies.cancelled():
+        return
+    if error := next((result for result in results if isinstance(result, Exception)), None):
+        replies.set_exception(error)
+    else:
+        replies.set_result(results)

@@ -58,6 +58,7 @@ class Connection:
         self._url = url
         self._client: Redis | RedisCluster | None = None
         self._connecting: asyncio.Task[Redis | RedisCluster] | None = None
+        self._scripts_sent: set[str] = set()
 
     @property
     def is_single(self) -> bool:
@@ -107,9 +108,7 @@ class Connection:
     async def try_many(self, calls: Sequence[Call]) -> list[Any]:
         """As `run_many`, but a script that fails has its `StoreUnavailableError` for a reply."""
         with _translated():
-            replies = await self._pipelined(
-                [("EVALSHA", script(name).sha, 1, place.prefix, *rest) for name, place, rest in calls]
-            )
+            replies = await self._pipelined([self._evaluating(*call) for call in calls])
         for index, reply in enumerate(replies):
             if isinstance(reply, exceptions.NoScriptError):
                 name, place, rest = calls[index]
@@ -139,6 +138,13 @@ class Connection:
                 while True:
                     if message := await subscription.get_message(timeout=LONGEST_BLOCK_S):
                         yield message["data"]
+
+    def _evaluating(self, name: str, place: Place, arguments: Sequence[Argument]) -> Command:
+        """A script goes whole the first time. Sent again after NOSCRIPT, it would run out of its order."""
+        if name in self._scripts_sent:
+            return ("EVALSHA", script(name).sha, 1, place.prefix, *arguments)
+        self._scripts_sent.add(name)
+        return ("EVAL", script(name).source, 1, place.prefix, *arguments)
 
     async def _pipelined(self, commands: Sequence[Command]) -> list[Any]:
         client = self._client or await self._connected()

@@ -29,6 +29,8 @@ _SETTINGS = {
     "appendfsync": "always",
     "auto-aof-rewrite-min-size": "256mb",
     "save": "",
+    # The data is nearly all floats, which do not compress. Trying is most of the cost of rewriting the log.
+    "rdbcompression": "no",
     # A backup by `redis-cli --rdb` would otherwise wait 5 s for company.
     "repl-diskless-sync-delay": "0",
     "maxmemory-policy": "noeviction",

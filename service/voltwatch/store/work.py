@@ -11,10 +11,11 @@ from pydantic_core import to_json
 from voltwatch.model.events import Event
 from voltwatch.model.retained import Chunk
 from voltwatch.model.status import FeederStatus
+from voltwatch.store.batching import Batcher
 from voltwatch.store.connection import Argument, Call, Connection
 from voltwatch.store.keys import Place
 from voltwatch.store.leases import new_holder
-from voltwatch.store.relay import event_message
+from voltwatch.store.relay import MESSAGES_AT_ONCE, Message, event_message
 
 FEEDERS_AT_ONCE = 8
 
@@ -48,13 +49,14 @@ class Claim:
     logged: int
     busy_since_ms: int | None
     entries: list[Entry]
+    due_ms: int
 
 
 @dataclass(frozen=True, slots=True)
 class Claims:
     now_s: float
     next_due_in_s: float
-    unrelayed: bool
+    unrelayed: list[Message]
     feeders: list[Claim]
 
 
@@ -93,8 +95,12 @@ class Turn:
 
 
 class ShardWork:
-    def __init__(self, connection: Connection, shard: Place, holder: str) -> None:
+    def __init__(
+        self, connection: Connection, shard: Place, holder: str, batcher: Batcher | None = None
+    ) -> None:
+        """Shards that have the same batcher share round trips."""
         self._connection = connection
+        self._batcher = batcher or Batcher(connection)
         self._shard = shard
         self._holder = holder
 
@@ -103,8 +109,9 @@ class ShardWork:
     ) -> tuple[list[bool], Claims | None]:
         """Whether each turn was written, and what is due now; None if the lease has been lost."""
         calls: list[Call] = [("commit", self._shard, self._commit_arguments(turn)) for turn in turns]
-        calls.append(("claim", self._shard, (self._holder, FEEDERS_AT_ONCE, to_json(list(skip)))))
-        *written, claimed = await self._connection.run_in_order(calls)
+        wanted = (self._holder, FEEDERS_AT_ONCE, to_json(list(skip)), MESSAGES_AT_ONCE)
+        calls.append(("claim", self._shard, wanted))
+        *written, claimed = await self._batcher.run_in_order(calls)
         return list(map(bool, written)), _claims(*claimed) if claimed else None
 
     async def state(self, feeder: str) -> dict[str, bytes]:
@@ -154,7 +161,7 @@ class ShardWork:
         ]
 
 
-def _claims(now_ms: int, next_due_in_ms: int | None, unrelayed: int, rows: list[Any]) -> Claims:
+def _claims(now_ms: int, next_due_in_ms: int | None, outbox: list[Any], rows: list[Any]) -> Claims:
     feeders = [
         Claim(
             feeder.decode(),
@@ -163,15 +170,21 @@ def _claims(now_ms: int, next_due_in_ms: int | None, unrelayed: int, rows: list[
             int(logged or 0),
             int(busy_since_ms) if busy_since_ms else None,
             [_entry(*entry) for entry in entries],
+            due_ms,
         )
-        for feeder, version, done, logged, busy_since_ms, entries in rows
+        for feeder, version, done, logged, busy_since_ms, entries, due_ms in rows
     ]
     next_due_in_s = math.inf if next_due_in_ms is None else next_due_in_ms / 1000
-    return Claims(now_ms / 1000, next_due_in_s, unrelayed > 0, feeders)
+    unrelayed = [(id_, _fields(words).get(b"message", b"")) for id_, words in outbox]
+    return Claims(now_ms / 1000, next_due_in_s, unrelayed, feeders)
+
+
+def _fields(words: list[bytes]) -> dict[bytes, bytes]:
+    return dict(zip(words[::2], words[1::2], strict=True))
 
 
 def _entry(entry_id: bytes, words: list[bytes]) -> Entry:
-    fields = dict(zip(words[::2], words[1::2], strict=True))
+    fields = _fields(words)
     try:
         number, at_ms, size = int(fields[b"number"]), int(fields[b"at"]), int(fields[b"bytes"])
         return Entry(entry_id.decode(), number, at_ms / 1000, size, fields[b"ask"] == b"1", fields[b"data"])

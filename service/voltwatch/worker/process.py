@@ -1,6 +1,7 @@
 """A worker as a process of its own."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -23,6 +24,8 @@ def run_worker(redis_url: str) -> None:
     """Until SIGTERM or SIGINT. Raises `InputError` if this Redis cannot be used."""
     # The limit on threads reaches only the libraries that are already loaded.
     detector_class("voltwatch")
+    # What is loaded by now lives for ever, and looking through it would pause turns at each full collection.
+    gc.freeze()
     sys.setswitchinterval(SWITCH_THREADS_EVERY_S)
     runner = asyncio.Runner(loop_factory=auto_loop_factory(use_subprocess=True))
     with threadpool_limits(1), suppress(asyncio.CancelledError, KeyboardInterrupt), runner:

@@ -9,6 +9,7 @@ from voltwatch.detection.packing import StoredStateError
 from voltwatch.model.inputs import NewerInputError, WaitOver
 from voltwatch.monitor.feeder import Monitor
 from voltwatch.monitor.fitting import FitRequest
+from voltwatch.store.batching import Batcher
 from voltwatch.store.errors import StoreUnavailableError, UnknownFeederError
 from voltwatch.store.keys import Place, shard_of
 from voltwatch.store.relay import Relay
@@ -16,6 +17,7 @@ from voltwatch.store.store import Store
 from voltwatch.store.work import Claim, ShardWork, Turn
 from voltwatch.worker.cache import Loaded, MonitorCache
 from voltwatch.worker.fits import FinishedFit, Fitter
+from voltwatch.worker.floor import Floor
 from voltwatch.worker.turn import EntryFailedError, Suspect, take_turn
 
 POLL_EVERY_S = 2.0
@@ -39,15 +41,15 @@ class Shared:
 
     cache: MonitorCache
     fitter: Fitter
-    floor: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """Shards queue for it before each turn, so that a reply from Redis waits for one turn and not for 32."""
+    batcher: Batcher
+    floor: Floor = field(default_factory=Floor)
 
 
 class ShardRunner:
     def __init__(self, store: Store, shard: Place, holder: str, shared: Shared) -> None:
         self._shard = shard
         self._feeders = store.feeders
-        self._work = ShardWork(store.connection, shard, holder)
+        self._work = ShardWork(store.connection, shard, holder, shared.batcher)
         self._relay = Relay(store.connection, store.bounds)
         self._cache, self._fitter, self._floor = shared.cache, shared.fitter, shared.floor
         self._fits: dict[str, _Fit] = {}
@@ -81,6 +83,8 @@ class ShardRunner:
         """One round trip for each round: it commits the last round's turns and claims the next."""
         turns: list[Turn] = []
         while True:
+            if not (turns and turns[-1].events):
+                await self._floor.gather()
             self._woken.clear()
             fitting = [feeder for feeder, fit in self._fits.items() if not fit.task.done()]
             written, claims = await self._work.commit_and_claim(turns, skip=fitting)
@@ -92,10 +96,8 @@ class ShardRunner:
                 await self._sleep(POLL_EVERY_S)
                 continue
             if claims.unrelayed:
-                await self._relay.flush(self._shard)
+                await self._relay.flush(self._shard, claims.unrelayed)
             for claim in claims.feeders:
-                async with self._floor:
-                    await asyncio.sleep(0)
                 if next_turn := await self._attend(claim, claims.now_s):
                     turns.append(next_turn)
                     if next_turn.events:
@@ -107,7 +109,7 @@ class ShardRunner:
         """The turn to commit, if there is one."""
         feeder = claim.feeder
         try:
-            loaded = self._cache.take(feeder, claim.version) or await self._load(claim)
+            loaded = await self._monitor_at_its_turn(claim)
             turn = await self._next_step(loaded, claim, now_s)
         except EntryFailedError as failure:
             self._suspects[feeder] = suspect = failure.suspect
@@ -152,10 +154,13 @@ class ShardRunner:
             del self._suspects[feeder]
         return turn
 
-    async def _load(self, claim: Claim) -> Loaded:
-        parts = await self._work.state(claim.feeder)
-        loaded = Loaded(Monitor.load(claim.feeder, parts), claim.version)
-        loaded.note_parts(parts)
+    async def _monitor_at_its_turn(self, claim: Claim) -> Loaded:
+        loaded = self._cache.take(claim.feeder, claim.version)
+        parts = {} if loaded else await self._work.state(claim.feeder)
+        await self._floor.take(claim.due_ms)
+        if loaded is None:
+            loaded = Loaded(Monitor.load(claim.feeder, parts), claim.version)
+            loaded.note_parts(parts)
         return loaded
 
     def _start_fit(self, claim: Claim, request: FitRequest) -> None:

@@ -5,6 +5,7 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass
 
+from voltwatch.store.batching import Batcher
 from voltwatch.store.crew import CrewMember
 from voltwatch.store.errors import StoreUnavailableError
 from voltwatch.store.keys import Place
@@ -31,7 +32,7 @@ class Worker:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._crew = CrewMember(store.connection)
-        self._shared = Shared(MonitorCache(), Fitter(store.feeders))
+        self._shared = Shared(MonitorCache(), Fitter(store.feeders), Batcher(store.connection))
         self._running: dict[Place, _Running] = {}
 
     async def run(self) -> None:

@@ -1,9 +1,10 @@
 #!lua flags=allow-oom
--- Hands a shard's worker the feeders that have been due longest, each with the head of its log.
+-- Hands a shard's worker the feeders that have been due longest, each with the head of its log,
+-- and the head of the shard's outbox.
 -- Returns nothing if the lease is not the caller's.
 -- include common.lua
 -- include waiting.lua
-local holder, most_feeders, skipped = ARGV[1], tonumber(ARGV[2]), cjson.decode(ARGV[3])
+local holder, most_feeders, skipped, most_messages = ARGV[1], tonumber(ARGV[2]), cjson.decode(ARGV[3]), ARGV[4]
 local MOST_ENTRIES, MOST_BYTES = 100, 262144
 local now = clock_ms()
 
@@ -42,10 +43,11 @@ for i = 1, #due, 2 do
     local found = redis.call('HMGET', key('feeder', feeder),
       'version', 'done', 'logged', 'backlog_bytes', 'busy_since_ms')
     local entries = found[5] and {} or head_of_log(feeder, tonumber(found[4]) or 0)
-    claimed[#claimed + 1] = {feeder, found[1], found[2], found[3], found[5], entries}
+    claimed[#claimed + 1] = {feeder, found[1], found[2], found[3], found[5], entries, due_ms}
   end
 end
 if #claimed == 0 then
   redis.call('DEL', key('woken'))
 end
-return {(waiting_clock_ms(now)), next_due_ms and next_due_ms - now, redis.call('XLEN', key('outbox')), claimed}
+local unrelayed = redis.call('XRANGE', key('outbox'), '-', '+', 'COUNT', most_messages)
+return {(waiting_clock_ms(now)), next_due_ms and next_due_ms - now, unrelayed, claimed}
