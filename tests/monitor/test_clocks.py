@@ -107,3 +107,40 @@ def test_a_few_meters_carry_the_feeder_on_after_a_long_stop_if_their_date_is_rig
     rig.stream(quiet(8, 5), 3 * DAY, every=INTERVAL)
     rig.sleep(10)
     assert (rig.status().processed_through, rig.status().state) == (at(through), "blind")
+
+
+@pytest.mark.parametrize("mistaken", [1, 12, 8 * DAY], ids=["held", "framed", "learned"])
+def test_a_first_upload_dated_in_the_future_does_not_leave_the_feeder_blind(mistaken):
+    volts, rig = with_outage(quiet(8 * DAY), 7 * DAY + 20, 7 * DAY + 30), Rig(history=0, restarts=True)
+    rig.date_s = time_of(8 * DAY)
+    rig.send(moved(readings(quiet(mistaken)), 10 * YEAR))
+    rig.stream(volts[:10])
+    rig.send(readings(volts[10:], 10))
+    assert [event.type for event in rig.events] == ["notice.meter_fault", "alarm.raised", "alarm.resolved"]
+    assert rig.events[0].data.reason == "clock"
+    status = rig.status()
+    assert (status.state, status.processed_through, status.late_readings) == ("watching", at(8 * DAY - 1), 0)
+
+
+def test_an_alarm_from_a_false_start_ends_with_it_and_history_with_the_right_date_is_kept():
+    rig = Rig(history=0)
+    rig.date_s = time_of(0)
+    rig.send(moved(readings(with_outage(quiet(8 * DAY), 8 * DAY - 5, 8 * DAY)), YEAR))
+    rig.send_history(readings(quiet(7 * DAY), -7 * DAY))
+    assert rig.status().state == "alarm"
+    for meter in range(20):
+        r = readings(quiet(1))
+        rig.send(pick(r, r.meter_index == meter))
+    rig.stream(quiet(4), 1)
+    assert [alarm.status for alarm in rig.alarms()] == ["resolved"]
+    assert (rig.status().state, rig.status().processed_through) == ("watching", at(4))
+
+
+def test_a_simulation_set_in_the_future_is_not_undone_by_one_meter_with_todays_date():
+    rig = Rig(history=0)
+    rig.date_s = time_of(0)
+    for frame in range(20):
+        r = readings(quiet(1), frame)
+        rig.send(moved(r, np.where(r.meter_index == 5, 0, YEAR)))
+    rig.sleep(10)
+    assert rig.status().processed_through == at(365 * DAY + 19)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.feeders import LIVE
+from tests.support.feeders import LIVE, one_outage
 from tests.support.stores import (
     caught_up,
     client_for,
@@ -14,6 +14,7 @@ from tests.support.stores import (
 )
 from tests.worker.unbroken import END, send, unbroken_events
 from voltwatch.model.inputs import Upload
+from voltwatch.monitor.baseline import Baseline
 from voltwatch.monitor.feeder import Monitor
 from voltwatch.store.keys import shard_of
 from voltwatch.worker import shard, turn
@@ -118,3 +119,22 @@ async def test_an_input_from_a_newer_release_is_kept_for_a_newer_worker(store, b
         assert "format 99" in await eventually(stalled)
     assert await done_through(store, 15)
     assert client_for(backend, INBOX).xlen(INBOX) == 1
+
+
+async def test_a_detector_that_fails_in_the_midst_of_a_backlog_stalls_nothing(store, monkeypatch, caplog):
+    judge, fatal_s = Baseline.judge, one_outage().time_s[LIVE + 10]
+
+    def failing(baseline, time_s, *frame):
+        if time_s == fatal_s:
+            raise FloatingPointError
+        return judge(baseline, time_s, *frame)
+
+    monkeypatch.setattr(Baseline, "judge", failing)
+    monkeypatch.setattr(turn, "TURN_S", 0)
+    await send(store, 0, LIVE + 30)
+    async with working(store):
+        feeder = await caught_up(store, "north")
+
+    assert (feeder.stalled, feeder.inputs_set_aside, feeder.status.state) == (None, 0, "alarm")
+    assert [event.type for event in await events_of(store)][:2] == ["notice.blind", "alarm.raised"]
+    assert [record.exc_info[0] for record in caplog.records if record.exc_info] == [FloatingPointError]

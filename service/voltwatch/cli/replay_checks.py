@@ -8,10 +8,9 @@ from voltwatch.model.errors import InputError
 from voltwatch.model.readings import Readings
 from voltwatch.model.status import FeederStatus
 from voltwatch.model.topology import Topology
+from voltwatch.monitor.baseline import OTHER_UNIT
 from voltwatch.monitor.roster import whole_meters
 
-_OTHER_UNIT = 10
-"""No outage leaves most of a feeder's readings this many times lower or higher than they were."""
 _ENOUGH_FOR_A_MEDIAN = 20_000
 
 
@@ -42,7 +41,7 @@ def _check_history(past: Readings, live: Readings) -> None:
     if set(past.meters).isdisjoint(live.meters):
         raise InputError("the history and the live readings have no meter in common")
     before, after = _usual(past.volts), _usual(live.volts)
-    if before and after and not 1 / _OTHER_UNIT < after / before < _OTHER_UNIT:
+    if before and after and not 1 / OTHER_UNIT < after / before < OTHER_UNIT:
         _warn(f"the history reads about {before:.4g} and the live readings {after:.4g}; both need one unit")
     if _usual(live.time_s) < _usual(past.time_s):
         _warn("the live readings are older than the history; are the two files the wrong way round?")

@@ -7,7 +7,7 @@ from voltwatch.model.inputs import Acknowledge, Close
 from voltwatch.model.limits import DAY_S
 from voltwatch.model.settings import SwitchingWindow
 from voltwatch.monitor.baseline import Outage
-from voltwatch.monitor.cases import Case, Casebook, is_news, publish
+from voltwatch.monitor.cases import Case, Casebook, Span, is_news, publish
 from voltwatch.monitor.outbox import Outbox
 from voltwatch.monitor.power import PowerLog
 
@@ -109,6 +109,19 @@ class Alarms:
                 self._end_span(case, time_s)
             elif case.key is not None:
                 case.key, case.grace = None, GRACE_FRAMES
+        self.changed()
+
+    def never_learn(self, from_s: int, through_s: int) -> None:
+        """Keep frames that belong to no alarm out of later fits."""
+        self.book.spans[f"frames from {from_s}"] = Span(start_s=from_s, end_s=through_s)
+        self.changed()
+
+    def withdraw(self, after_s: int, time_s: int) -> None:
+        """End the alarms that started after a time that has not come."""
+        for case in [case for case in self.lasting if case.started_s > after_s]:
+            case.key, case.grace, case.accepted = None, 0, False
+            if case.is_open:
+                self.resolve(case, time_s, note="The readings that raised it had a wrong date.")
         self.changed()
 
     def acknowledge(self, order: Acknowledge) -> None:

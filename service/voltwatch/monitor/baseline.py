@@ -28,6 +28,8 @@ from voltwatch.monitor.roster import Roster
 
 _DETECTOR = "detector/"
 _LARGEST_SCORE = 1e12
+OTHER_UNIT = 10
+"""No outage leaves a whole feeder's readings alike, and this many times lower or higher than they were."""
 
 
 def finite(score: float) -> float:
@@ -92,6 +94,22 @@ class Baseline:
         self._detector.use_network(self._network)
         self._findings, self._outages = (), []
 
+    def other_unit(self, volts: Floats) -> float | None:
+        """The factor between this frame and the baseline, if nearly all meters show one that large."""
+        # Two meters settle it for nearly every frame.
+        if self._reads_as_usual(volts, 0) and self._reads_as_usual(volts, -1):
+            return None
+        mine = volts.take(self.columns)
+        heard = (mine == mine) & (self._usual > 0)
+        if np.count_nonzero(heard) < 2:
+            return None
+        with np.errstate(all="ignore"):
+            factors = mine[heard] / self._usual[heard]
+            factor = float(np.sort(factors)[len(factors) // 2])
+            if not factor or 1 / OTHER_UNIT < factor < OTHER_UNIT or 2 * len(factors) < len(mine):
+                return None
+            return factor if np.mean(np.abs(factors / factor - 1) < 0.1) >= 0.9 else None
+
     def judge(self, time_s: int, volts: Floats, gasped: Bools | None) -> Assessment:
         """The arrays have the roster's columns."""
         mine = None if gasped is None else gasped[self.columns]
@@ -106,9 +124,13 @@ class Baseline:
         if not gasped.any():
             return None
         unheard = gasped | np.array([name in lost_before for name in self.meters])
-        view = self._load(self._detector.save()).update(
-            time_s, np.where(unheard, np.nan, self._usual), gasped
-        )
+        copy = self._load(self._detector.save())
+        try:
+            view = copy.update(time_s, np.where(unheard, np.nan, self._usual), gasped)
+        except MemoryError:
+            raise
+        except Exception:
+            return None  # The gasps raise their alarm without a place.
         outages = [self._name(finding) for finding in view.findings if finding.cause == "dark"]
         return max(outages, key=lambda outage: len(dark.intersection(outage.meters)), default=None)
 
@@ -117,6 +139,10 @@ class Baseline:
         if findings != self._findings:
             self._findings, self._outages = findings, [self._name(finding) for finding in findings]
         return self._outages
+
+    def _reads_as_usual(self, volts: Floats, meter: int) -> bool:
+        usual: float = self._usual.item(meter)
+        return usual / OTHER_UNIT < float(volts.item(self.columns.item(meter))) < usual * OTHER_UNIT
 
     def _name(self, finding: Finding) -> Outage:
         branches = [

@@ -71,7 +71,7 @@ class Span(BaseModel):
 class Casebook(BaseModel):
     cases: list[Case] = []
     spans: dict[str, Span] = {}
-    """By alarm id, for as long as their frames are retained."""
+    """By alarm id, if they have one, for as long as their frames are retained."""
     switching: list[SwitchingWindow] = []
 
     def find(self, identifier: str) -> Case | None:

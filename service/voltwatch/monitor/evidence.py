@@ -16,7 +16,7 @@ from voltwatch.monitor.notices import Troubles
 from voltwatch.monitor.now import unpack_now
 from voltwatch.monitor.power import PowerLog
 from voltwatch.monitor.retained import Block, read_blocks, table
-from voltwatch.monitor.roster import NEVER_HEARD, SILENT_AFTER_FRAMES, Roster, left_after_frames
+from voltwatch.monitor.roster import NEVER_HEARD, SILENT_AFTER_FRAMES, VACANT, Roster, left_after_frames
 
 EVIDENCE_PARTS = ("now", "meters", "baseline", "power", "alarms")
 TRACE_FRAMES = 672
@@ -71,6 +71,7 @@ def feeder_evidence(
             missed_frames=missed if missed < NEVER_HEARD else 0,
         )
         for column, missed in enumerate(roster.missed.tolist())
+        if names[column] != VACANT
     ]
     return FeederEvidence(
         trace=_trace(read_blocks(chunks), -math.inf, math.inf, frames),

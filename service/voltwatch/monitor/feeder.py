@@ -18,6 +18,7 @@ from voltwatch.model import inputs
 from voltwatch.model.settings import FeederSettings
 from voltwatch.model.status import FeederStatus
 from voltwatch.monitor import watch
+from voltwatch.monitor.false_start import undo_false_start
 from voltwatch.monitor.fitting import TOO_FEW_STAMPS, FitRequest, Fitted
 from voltwatch.monitor.framing import Misfits
 from voltwatch.monitor.outbox import Output
@@ -64,6 +65,7 @@ class Monitor:
                 self._wait_over(item.received_s)
                 self._history_is_complete()
                 state.intake.arrivals.date_s = item.date_s
+                undo_false_start(state, item.batch.readings)
                 self._tell_of(state.intake.live(item.batch.readings, item.received_s, item.more))
                 if item.batch.power_reports:
                     state.power.receive(item.batch.power_reports)
@@ -219,9 +221,7 @@ class Monitor:
         if (baseline.detector_name, baseline.interval_s) != (state.settings.detector, grid.interval_s):
             done_s = state.intake.position.done_s
             state.schedule.forced_through_s = state.schedule.forced_through_s or max(done_s, baseline.end_s)
-            state.baseline = state.latest.log_ratio = state.latest.log_threshold = None
-            state.alarms.baseline_replaced(done_s)
-            state.notices.meter_faults(done_s, {})
+            state.drop_baseline(done_s)
 
     def _close(self, order: inputs.Close) -> None:
         state, done_s, grid = self._state, self._state.intake.position.done_s, self._state.intake.grid

@@ -10,6 +10,7 @@ import numpy as np
 
 from voltwatch.detection.interface import Floats
 from voltwatch.model.limits import DAY_S
+from voltwatch.model.readings import Readings
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.arrivals import MOST_LATENESS_S, Arrivals
 from voltwatch.monitor.grid import Grid
@@ -83,7 +84,7 @@ class Framer:
             self.arrivals.backfilling = last_s - first_s > DAY_S and self._is_narrow(samples)
             if first_s < position.feeder_s or first_s <= position.closed_s:
                 samples = self._without_late(samples, misfits)
-            if NEVER < position.reached_s <= self.arrivals.date_s + DAY_S < last_s:
+            if position.reached_s <= self.arrivals.date_s + DAY_S < last_s and self.arrivals.date_s:
                 samples = self._without_leap(samples, misfits)
             if samples.size and first_s == last_s:
                 opened = self.open.place([(first_s, samples)], received_s)
@@ -98,11 +99,20 @@ class Framer:
             self._drop_ancient(misfits)
         return misfits
 
+    def shows_false_start(self, readings: Readings) -> bool:
+        """Whether all frames so far lie in the future, and half of the meters have now sent from before."""
+        position, latest_s = self.position, self.arrivals.date_s + DAY_S
+        first_s = position.feeder_s if position.done_s == NEVER else position.first_s
+        if first_s <= latest_s or not self.arrivals.date_s:
+            return False
+        samples = self._roster.enrol(readings)
+        dated = samples.time_s <= min(latest_s, first_s - self.lateness_s - DAY_S)
+        position.doubters = tuple(sorted({*position.doubters, *samples.column[dated].tolist()}))
+        return len(position.doubters) >= max(2, (self._voters.bit_count() + 1) // 2)
+
     def reckon(self, now_s: float) -> bool:
         """Work out the feeder's time and what has closed by it. Says whether it moved."""
-        position, voters = self.position, self._roster.heard_within(_VOTING_FRAMES)
-        for frame in self.open.at.values():
-            voters |= frame.present
+        position, voters = self.position, self._voters
         half, reached, pair_s = max(2, (voters.bit_count() + 1) // 2), 0, NEVER
         feeder_s = position.feeder_s
         for time_s in reversed(self.open.times):
@@ -143,8 +153,11 @@ class Framer:
         volts, averaged = frame.volts(len(self._roster))
         if averaged:
             position.averaging_until_s = time_s + DAY_S
+        if position.done_s == NEVER:
+            position.first_s = time_s
         position.done_s, position.closed_s = time_s, max(position.closed_s, time_s)
-        position.feeder_s, position.stragglers = max(position.feeder_s, time_s), ()
+        position.feeder_s = max(position.feeder_s, time_s)
+        position.stragglers = position.doubters = ()
         self._roster.note_frame(frame.samples().column)
         self.arrivals.note_frame(time_s)
         return Frame(time_s, volts, frame.present)
@@ -169,6 +182,10 @@ class Framer:
             return False
         next_s = self.grid.floor(position.closed_s) + self.grid.interval_s
         return position.vanguard_s < next_s and next_s in self.open.at
+
+    @property
+    def _voters(self) -> int:
+        return self._roster.heard_within(_VOTING_FRAMES) | self.open.present
 
     def _deadline(self, time_s: int) -> float | None:
         position, settings = self.position, self.settings
@@ -230,6 +247,11 @@ class Framer:
     def _without_leap(self, samples: Samples, misfits: Misfits) -> Samples:
         """A whole upload with a wrong date would make every later reading late, for good."""
         reached_s = max(self.position.reached_s, self.position.vanguard_s)
+        if reached_s == NEVER:
+            dated = samples.take(samples.time_s <= self.arrivals.date_s + DAY_S)
+            if 2 * len(np.unique(dated.column)) < len(np.unique(samples.column)):
+                return samples  # It may be a simulation. If not, `shows_false_start` will tell.
+            reached_s = int(dated.time_s.min(initial=self.arrivals.date_s))
         stamps = np.unique(samples.time_s[samples.time_s > reached_s])
         in_future = stamps > self.arrivals.date_s + DAY_S
         leaps = stamps[in_future & (np.diff(stamps, prepend=reached_s) > MOST_LATENESS_S)]

@@ -104,6 +104,15 @@ class Intake:
         self.arrivals.received_s = received_s
         return self.settle(_METERS_TO_INFER)
 
+    def start_over(self) -> None:
+        """As before the first live reading, but for the grid and the counts."""
+        assert self.framer is not None
+        self.arrivals.early += self.framer.open.drop(slice(None)).size
+        history_s = self.position.history_s
+        self.position = self.framer.position = Position(
+            history_s=history_s if history_s <= self.arrivals.date_s + DAY_S else NEVER
+        )
+
     def history(self, readings: Readings, received_s: float) -> Misfits:
         if self.position.feeder_s == NEVER:  # From now on the feeder is expected to send.
             self.position.moved_at_s = received_s

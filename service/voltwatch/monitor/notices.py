@@ -36,6 +36,8 @@ class Troubles:
     patchy: int = 0
     clear: int = _CLEAR_FRAMES
     """Frames since communications were last in trouble."""
+    other_unit_s: int | None = None
+    """Since when the readings have not been in the baseline's unit."""
 
 
 class Notices:
@@ -78,6 +80,11 @@ class Notices:
         self.troubles.stopped_s = time_s
         self.troubles.blind |= explained
         self._blind(time_s, "no_readings", "The feeder's readings have stopped.")
+
+    def unjudged(self, time_s: int, reason: str, message: str) -> None:
+        """The feeder is blind until a later frame is judged."""
+        self.troubles.stopped_s = time_s
+        self._blind(time_s, reason, message)
 
     def reporting(self, time_s: int, watched: int, present: int, dark: Callable[[], set[str]]) -> None:
         """Judge a frame's silence, from sets of meters as bits. `dark` names those whose silence is known."""

@@ -87,6 +87,14 @@ class OpenFrames:
         """Rising."""
         self._roster = roster
 
+    @property
+    def present(self) -> int:
+        """The meters that have a reading in any of them, as bits."""
+        bits = 0
+        for frame in self.at.values():
+            bits |= frame.present
+        return bits
+
     def pack(self) -> dict[str, bytes]:
         return {f"{_PART}{time_s}": frame.pack(time_s) for time_s, frame in self.at.items()}
 

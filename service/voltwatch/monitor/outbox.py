@@ -24,6 +24,8 @@ class Output:
     pgd_steps: int = 0
     late_readings: int = 0
     early_readings: int = 0
+    failures: list[Exception] = field(default_factory=list)
+    """Of the detector. The monitor has dealt with them, and they are only to be logged."""
 
 
 class Outbox:

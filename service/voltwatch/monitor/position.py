@@ -25,6 +25,10 @@ class Position:
     averaging_until_s: int = NEVER
     stragglers: tuple[int, ...] = ()
     """Meters that just missed the last frame, and that the next one waits for."""
+    first_s: int = NEVER
+    """The first frame handed out."""
+    doubters: tuple[int, ...] = ()
+    """While that lies in the future, the meters that have sent an earlier date since the last frame."""
 
     @property
     def reached_s(self) -> int:

@@ -1,11 +1,13 @@
-"""The meters that a feeder has had, and when each was last heard."""
+"""The meters that a feeder has, or had lately, and when each was last heard."""
 
 from collections.abc import Iterable
+from itertools import chain, count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from voltwatch.detection.interface import Bools, Ints
+from voltwatch.detection.packing import pack, unpack
 from voltwatch.model.limits import DAY_S
 from voltwatch.model.readings import Readings, split_channel
 from voltwatch.monitor.samples import Samples
@@ -13,6 +15,8 @@ from voltwatch.monitor.samples import Samples
 SILENT_AFTER_FRAMES = 8
 LEFT_AFTER_S = 7 * DAY_S
 NEVER_HEARD = 2**30
+VACANT = ""
+"""In place of a name that has been forgotten."""
 
 Counts = NDArray[np.int32]
 _ONE = np.ones((), np.int32)  # Adding an array is twice as quick as adding a Python number.
@@ -32,15 +36,30 @@ def has_column(bits: int, column: int) -> bool:
 
 
 class Roster:
-    """A meter keeps its column for ever, so that retained frames need not carry names."""
+    """A meter keeps its column while any retained frame may hold it, so that those need not carry names."""
 
     def __init__(self, names: Iterable[str] = (), missed: Counts | None = None) -> None:
         self.names = list(names)
         self.missed = np.zeros(0, np.int32) if missed is None else missed.astype(np.int32)
         """For each meter, the frames that have closed since its last reading."""
-        self._column = {name: column for column, name in enumerate(self.names)}
+        self._column = {name: column for column, name in enumerate(self.names) if name != VACANT}
+        self._unused_since: dict[str, int] = {}
+        self._packed: bytes | None = None
         self._last_upload: tuple[tuple[str, ...], Ints] = ((), np.empty(0, np.int64))
         self._heard_within: dict[int, int] = {}
+
+    @classmethod
+    def unpack(cls, packed: bytes, missed: Counts | None) -> "Roster":
+        stored = unpack(packed)
+        roster = cls(stored["names"], missed)
+        roster._unused_since, roster._packed = stored.get("unused_since", {}), packed
+        return roster
+
+    def pack(self) -> bytes:
+        """Without `missed`, which changes with every frame."""
+        if self._packed is None:
+            self._packed = pack({"names": self.names, "unused_since": self._unused_since})
+        return self._packed
 
     def __len__(self) -> int:
         return len(self.names)
@@ -48,12 +67,8 @@ class Roster:
     def enrol(self, readings: Readings) -> Samples:
         """Give each reading its meter's column, taking in the meters that are new."""
         if readings.meters != self._last_upload[0]:
-            for name in readings.meters:
-                if name not in self._column:
-                    self._column[name] = len(self.names)
-                    self.names.append(name)
-            if joined := len(self.names) - len(self.missed):
-                self.missed = np.append(self.missed, np.full(joined, NEVER_HEARD, np.int32))
+            if new := [name for name in readings.meters if name not in self._column]:
+                self._take_in(list(dict.fromkeys(new)))
             columns = np.array([self._column[name] for name in readings.meters], np.int64)
             self._last_upload = (readings.meters, columns)
         return Samples(self._last_upload[1].take(readings.meter_index), readings.time_s, readings.volts)
@@ -62,6 +77,25 @@ class Roster:
         """Meters met in history are expected in the first live frames."""
         self.missed[columns[self.missed[columns] >= NEVER_HEARD]] = 0
         self._heard_within.clear()
+        for column in columns.tolist() if self._unused_since else ():
+            self._unused_since.pop(self.names[column], None)
+            self._packed = None
+
+    def forget(self, in_use: int, now_s: int, before_s: int) -> None:
+        """Called daily. Frees the columns that have not been in use since `before_s`."""
+        unused = (name for name, column in self._column.items() if not has_column(in_use, column))
+        since = {name: self._unused_since.get(name, now_s) for name in unused}
+        gone = [name for name, since_s in since.items() if since_s < before_s]
+        for name in gone:
+            del since[name]
+            column = self._column.pop(name)
+            self.names[column], self.missed[column] = VACANT, NEVER_HEARD
+        if gone:
+            width = max(self._column.values(), default=-1) + 1
+            self.names, self.missed = self.names[:width], self.missed[:width]
+            self._last_upload = ((), np.empty(0, np.int64))
+        if gone or since != self._unused_since:
+            self._unused_since, self._packed = since, None
 
     def note_frame(self, heard: Ints) -> None:
         self.missed += _ONE
@@ -94,6 +128,15 @@ class Roster:
     def channel_names(self, meters: Iterable[str]) -> set[str]:
         """A meter that has never sent a reading stands for itself."""
         return {name for meter in meters for name in [self.names[c] for c in self.channels(meter)] or [meter]}
+
+    def _take_in(self, new: list[str]) -> None:
+        vacant = [column for column, name in enumerate(self.names) if name == VACANT]
+        for name, column in zip(new, chain(vacant, count(len(self.names))), strict=False):
+            self._column[name] = column
+            self.names[column : column + 1] = [name]
+        joined = len(self.names) - len(self.missed)
+        self.missed = np.append(self.missed, np.full(joined, NEVER_HEARD, np.int32))
+        self._packed = None
 
 
 def whole_meters(channels: Iterable[str]) -> set[str]:

@@ -33,6 +33,11 @@ class Schedule:
     problem: str | None = None
     outgrown: int = 0
     """Frames in which the feeder's meters were not the baseline's."""
+    failed_s: int = NEVER
+    """The last frame on which the detector failed."""
+    last_rest_frames: int = 0
+    rest_frames: int = 0
+    """Frames still to pass before a detector that failed is fitted again."""
 
     def note_frame(self, usable: bool, calm: bool, newcomers: bool) -> None:
         self.frames += usable
@@ -81,8 +86,26 @@ class Schedule:
         self.relearn_from_s = self.normal_from_s = max(from_s, self.normal_from_s)
         self.frames, self.retry_frames = max(0, now_s - self.normal_from_s) // grid.interval_s, 0
 
+    def relearn_if_lasting(self, from_s: int, now_s: int, grid: Grid) -> None:
+        """For a change that leaves the baseline useless, so that there is no calm to wait for."""
+        lasting = now_s - from_s >= frames_to_learn(_RELEARN_S, grid.interval_s) * grid.interval_s
+        if lasting and self.normal_from_s < from_s:
+            self.relearn(from_s, now_s, grid)
+            self.forced_through_s = now_s
+
+    def detector_failed(self, problem: str, time_s: int, grid: Grid) -> None:
+        """The rest doubles while failures follow each other, or every frame could cost a fit."""
+        again = time_s - self.failed_s <= (self.last_rest_frames + grid.frames_in(DAY_S)) * grid.interval_s
+        self.rest_frames = min(2 * self.last_rest_frames, grid.frames_in(DAY_S)) if again else 1
+        self.problem, self.failed_s, self.last_rest_frames = problem, time_s, self.rest_frames
+
+    def rest(self, time_s: int) -> None:
+        self.rest_frames -= 1
+        if not self.rest_frames:
+            self.forced_through_s = time_s - 1  # The frame itself may be what broke it.
+
     def fitted(self) -> None:
-        self.frames = self.retry_frames = self.outgrown = 0
+        self.frames = self.retry_frames = self.outgrown = self.rest_frames = 0
         self.relearn_from_s = self.forced_through_s = self.problem = None
 
     def failed(self, problem: str, grid: Grid, frames_found: int | None) -> None:

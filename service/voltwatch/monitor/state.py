@@ -46,7 +46,7 @@ class State:
         now, missed = unpack_now(parts["now"]) if parts else ({}, None)
         self.settings = FeederSettings.model_validate_json(parts.get("settings", b"{}"))
         self.topology = Topology.model_validate_json(parts["topology"]) if "topology" in parts else None
-        self.roster = Roster(unpack(parts["meters"])["names"], missed) if parts else Roster()
+        self.roster = Roster.unpack(parts["meters"], missed) if parts else Roster()
         if len(self.roster.missed) != len(self.roster):
             raise ValueError("its parts disagree on the number of meters")
         self.outbox = Outbox(feeder)
@@ -57,8 +57,7 @@ class State:
         self.schedule = Schedule(*now.get("schedule", ()))
         self.latest = Latest(*now.get("latest", ()))
         self.baseline = self.load_baseline(parts) if "baseline" in parts else None
-        self._steady = {name: parts[name] for name in ("settings", "topology", "meters") if name in parts}
-        self._meters_packed = len(self.roster) if parts else -1
+        self._steady = {name: parts[name] for name in ("settings", "topology") if name in parts}
 
     @property
     def tuning(self) -> Tuning:
@@ -76,6 +75,11 @@ class State:
     def load_baseline(self, parts: Mapping[str, bytes]) -> Baseline:
         return Baseline(parts, self.tuning, self.roster, self.topology)
 
+    def drop_baseline(self, time_s: int) -> None:
+        self.baseline = self.latest.log_ratio = self.latest.log_threshold = None
+        self.alarms.baseline_replaced(time_s)
+        self.notices.meter_faults(time_s, {})
+
     def set_settings(self, settings: FeederSettings) -> None:
         self.settings = settings
         self._steady["settings"] = settings.model_dump_json().encode()
@@ -87,14 +91,13 @@ class State:
             self._steady["topology"] = topology.model_dump_json().encode()
 
     def save(self) -> tuple[dict[str, bytes], list[str]]:
-        if self._meters_packed != len(self.roster):
-            self._steady["meters"], self._meters_packed = pack({"names": self.roster.names}), len(self.roster)
         now = self.intake.state()
         now["troubles"] = tuple(vars(self.notices.troubles).values())
         now["schedule"] = tuple(vars(self.schedule).values())
         now["latest"] = tuple(vars(self.latest).values())
         parts = self.intake.parts() | self._steady
         parts["now"], parts["alarms"] = pack_now(now, self.roster.missed), self.alarms.pack()
+        parts["meters"] = self.roster.pack()
         if self.power.spans or self.power.waiting:
             parts["power"] = pack(self.power.state())
         if self.baseline is not None:

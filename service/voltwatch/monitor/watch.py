@@ -1,13 +1,12 @@
 """The path of one frame, and of one group of power reports, from arrival to events."""
 
-import math
-
-from voltwatch.detection.interface import Bools
 from voltwatch.model.limits import DAY_S
-from voltwatch.monitor.baseline import Outage, finite
+from voltwatch.model.retained import CHUNK_SPAN_S
+from voltwatch.monitor.baseline import Outage
 from voltwatch.monitor.fitting import retention_s
-from voltwatch.monitor.framing import Frame, Framer
+from voltwatch.monitor.framing import Framer
 from voltwatch.monitor.grid import Grid
+from voltwatch.monitor.judging import judge
 from voltwatch.monitor.position import NEVER
 from voltwatch.monitor.roster import NEVER_HEARD, left_after_frames
 from voltwatch.monitor.state import State
@@ -25,8 +24,8 @@ def take_frame(state: State, framer: Framer) -> None:
         nothing_heard(state, previous_s)
     gasped = state.power.gasped_in(frame, grid) if state.power.spans else None
 
-    outages, scores = _judge(state, frame, gasped)
-    if outages or state.alarms.lasting:
+    outages, scores = judge(state, frame, grid, gasped)
+    if outages or (state.alarms.lasting and outages is not None):
         state.alarms.review(time_s, outages, _threshold(state), grid.interval_s)
         if (since_s := state.alarms.accept_lasting_change(time_s)) is not None:
             state.schedule.relearn(since_s, time_s, grid)
@@ -36,11 +35,13 @@ def take_frame(state: State, framer: Framer) -> None:
     ):  # Else it is one slow clock's, and tells of no silence.
         state.notices.reporting(time_s, _watched(state, grid), frame.present, lambda: _known_dark(state))
     newcomers = state.baseline is not None and frame.present & ~state.baseline.bits != 0
-    state.schedule.note_frame(heard > 1, _is_calm(state, time_s, grid, scores), newcomers)
+    # Frames that cannot be judged are learned only once that has been decided on.
+    may_learn = outages is not None or state.schedule.relearn_from_s is not None
+    state.schedule.note_frame(heard > 1, may_learn and _is_calm(state, time_s, grid, scores), newcomers)
     state.intake.retain(frame, grid, scores)
     state.outbox.output.frames += 1
     if time_s // DAY_S != previous_s // DAY_S:
-        _begin_day(state, time_s, grid)
+        _begin_day(state, time_s, framer)
 
 
 def nothing_heard(state: State, time_s: int) -> None:
@@ -63,21 +64,6 @@ def take_reports(state: State, through_s: int | None) -> None:
         lone = supply.lost(gasps, grid.interval_s if grid else 0, lambda *dark: _describe(state, *dark))
         if lone is not None:
             state.notices.last_gasp(lone.time_s, lone.meter)
-
-
-def _judge(state: State, frame: Frame, gasped: Bools | None) -> tuple[list[Outage], tuple[float, float]]:
-    """The outages that are open now, and log Λ with its threshold."""
-    baseline = state.baseline
-    if baseline is None:
-        return [], (math.nan, math.nan)
-    view = baseline.judge(frame.time_s, frame.volts, gasped)
-    scores = finite(view.log_ratio), finite(view.log_threshold)
-    state.latest.log_ratio, state.latest.log_threshold = scores
-    if view.faults or state.notices.troubles.set_aside:
-        faults: dict[str, str] = {baseline.meters[meter]: fault for meter, fault in view.faults}
-        state.notices.meter_faults(frame.time_s, faults)
-    state.outbox.output.pgd_steps += int(view.pgd_steps)
-    return baseline.outages(view.findings), scores
 
 
 def _threshold(state: State) -> float:
@@ -127,10 +113,13 @@ def _known_dark(state: State) -> set[str]:
     return state.alarms.book.without_supply() | state.roster.channel_names(state.power.off_since())
 
 
-def _begin_day(state: State, time_s: int, grid: Grid) -> None:
-    if _watched(state, grid) & ~state.roster.heard_within(left_after_frames(grid.interval_s)):
+def _begin_day(state: State, time_s: int, framer: Framer) -> None:
+    grid = framer.grid
+    watched, here = _watched(state, grid), state.roster.heard_within(left_after_frames(grid.interval_s))
+    if watched & ~here:
         state.schedule.meters_left(grid)
     keep_from_s = time_s - retention_s(grid.interval_s)
     state.outbox.output.keep_from_s = keep_from_s
     state.alarms.forget(keep_from_s)
     state.notices.forget(time_s)
+    state.roster.forget(watched | here | framer.open.present, time_s, keep_from_s - CHUNK_SPAN_S)

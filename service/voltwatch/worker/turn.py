@@ -1,5 +1,6 @@
 """One turn of one feeder: inputs from its log go through its monitor, for a bounded time."""
 
+import logging
 import time
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,8 @@ TURN_S = 0.02
 """Then the next feeder has its turn. Where a turn ends changes no event."""
 FRAMES_BETWEEN_LOOKS = 8
 TRIES = 3
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +114,8 @@ def _collect(monitor: Monitor, turn: Turn) -> Output:
     turn.chunks += output.retain
     turn.keep_from_s = output.keep_from_s or turn.keep_from_s
     turn.totals["pgd_steps"] += output.pgd_steps
+    for failure in output.failures:
+        log.error("detector failed", exc_info=failure, extra={"feeder": monitor.feeder})
     for event in output.events:
         turn.totals[f"events:{event.type}"] += 1
         if event.type == "alarm.raised" and isinstance(event.data, Alarm):
