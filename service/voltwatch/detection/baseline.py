@@ -11,12 +11,13 @@ from typing import Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from voltwatch.detection.interface import Floats, Ints
+from voltwatch.detection.interface import Bools, Floats, Ints
 
 SPANS = (1, 2, 4, 8)
 """A change is looked for as a step this many frames ago."""
 LOOKBACK = SPANS[-1]
 FOLDS = 3
+_BESIDE = 8
 # Below a thousandth of a percent, differences between meters are the power flow's curvature, not loads.
 FLOOR_PU = 1e-5
 
@@ -88,6 +89,12 @@ class Baseline:
     def load_share(self) -> Floats:
         """How much of each symmetric coordinate is load, with heavy tails, rather than Gaussian noise."""
         return np.asarray((self.load_levels**2).sum(axis=1))
+
+    @cached_property
+    def beside(self) -> Bools:
+        """Row j marks the symmetric coordinates that meter j's reading weighs most in."""
+        weights = np.abs(self.whitening @ self.vectors.T)
+        return np.asarray(weights >= np.sort(weights, axis=1)[:, -min(_BESIDE, self.size), None])
 
     @cached_property
     def supply(self) -> Floats:

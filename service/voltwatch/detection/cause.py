@@ -128,14 +128,22 @@ class Step:
         """Leaving the meter out also mends the lost readings that were filled in from it."""
         track, baseline = self._track, self._view.baseline
         rows = self._view.unexplained(track.levels_without(meter, LOOKBACK + 1))
-        left = self._view.prior.evidence(self._view.steps(rows, track.position.usable))
+        steps = self._view.steps(rows, track.position.usable)
+        left = self._view.prior.evidence_beside(steps, baseline.beside[meter])
         readings = track.window.last(READING, frames + 1)[:, meter]
         readings = readings[~np.isnan(readings)]
         is_stuck = len(readings) >= 3 and np.ptp(readings) == 0
         # No open line that leaves the other meters nearly alone moves one by this much.
         is_gross = math.sqrt(energy / frames) * baseline.spreads[meter] > _GROSS_ERROR_PU
         fineness = float(innocence.meter_fineness(baseline)[meter])
-        return left if is_stuck or is_gross else left + innocence.METER.discount(self._threshold, fineness)
+        if is_stuck or is_gross:
+            return left
+        left = left + innocence.METER.discount(self._threshold, fineness)
+        if 1 < frames <= LOOKBACK:
+            expected = track.expected(meter, 2 * LOOKBACK)
+            errors = track.window.last(READING, frames)[:, meter] - expected[-frames:]
+            left += innocence.varies_like_a_flow(errors, expected, float(baseline.spreads[meter]))
+        return left
 
     def _log_ratio(self, rows: Floats) -> Floats:
         return self._view.prior.log_ratio(self._view.steps(rows, self._track.position.usable))

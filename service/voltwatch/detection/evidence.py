@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from voltwatch.detection.baseline import Baseline
-from voltwatch.detection.interface import Floats
+from voltwatch.detection.interface import Bools, Floats
 
 _TAIL_FREEDOM = 10.0
 _MOVED_METERS = 3.0
@@ -50,6 +50,10 @@ class WidePrior:
         """For what is left once a fall has been put down to a load: the line's other end must rise."""
         rises, falls, whole = self._sides(tamed)
         return np.minimum(whole, rises + (_FALLS_ALONE * falls).clip(0, _MOST_FROM_FALLS) + _TOGETHER_COST)
+
+    def evidence_beside(self, tamed: Floats, beside: Bools) -> Floats:
+        """For what is left once a meter is left out. The other end of its line may move just one way."""
+        return np.maximum(self.evidence(tamed), self.log_ratio(tamed * beside))
 
     def _terms(self, tamed: Floats) -> Floats:
         return np.asarray(np.logaddexp(tamed * tamed * self._gain + self._moved, self._still))

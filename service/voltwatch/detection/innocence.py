@@ -8,11 +8,14 @@ import numpy as np
 from voltwatch.detection.baseline import SPANS, Baseline
 from voltwatch.detection.evidence import WidePrior
 from voltwatch.detection.interface import Floats, Ints
+from voltwatch.detection.island import log_student
 
 # Loads and seasons creep, so the further back a step is looked for, the more it takes to believe it.
 _SPAN_COSTS = 0.5 * np.log2(SPANS)
 _USUAL_METER_ERROR_PU = 1e-3
 _MOST_DETAIL = 2.0
+_FLOW_VARIES, _MOST_FROM_MOVES = 0.25, 3.0
+_MOST_AGAINST = 1.5
 LIKE_A_LOAD = 0.8
 """A load that has this share of a meter's energy in a change may as well be its cause."""
 
@@ -49,6 +52,20 @@ def load_rarity(energy: Floats | float) -> Floats:
 def meter_fineness(baseline: Baseline) -> Floats:
     """Where the neighbours pin a reading down closely, a fault is unlikely to have hit just that size."""
     return np.asarray(np.log(np.maximum(_USUAL_METER_ERROR_PU / baseline.spreads, 1)))
+
+
+def varies_like_a_flow(errors: Floats, expected: Floats, spread: float) -> float:
+    """Log odds for a line from how a meter's offset moves: with the power that the line carried. A new
+    meter's offset stands still, and that of one on a wrong clock swings as the feeder does."""
+    errors = errors[~np.isnan(errors)]
+    if len(errors) < 2:
+        return 0.0
+    noise, swing = math.sqrt(2) * spread, float(np.diff(expected).std())
+    flow, steady, adrift = (
+        sum(log_student(move, math.hypot(noise, more)) for move in np.diff(errors).tolist())
+        for more in (_FLOW_VARIES * float(errors.mean()), 0.0, swing)
+    )
+    return min(max(flow - max(steady, adrift), -_MOST_AGAINST), _MOST_FROM_MOVES)
 
 
 def detail_share(baseline: Baseline, meters: int | Ints, amounts: Floats, details: Floats) -> Floats:
@@ -105,7 +122,7 @@ def _as_loads(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats)
 
 def _as_meters(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats) -> Floats:
     meters, amounts, shapes = _matches(steps, _as_steps(baseline, baseline.whitening, gain))
-    left = prior.evidence(prior.tame(steps - amounts[:, None] * shapes))
+    left = prior.evidence_beside(prior.tame(steps - amounts[:, None] * shapes), baseline.beside[meters])
     return np.asarray(left + METER.cost + meter_fineness(baseline)[meters])
 
 

@@ -18,6 +18,7 @@ STUDY_FRAMES = 16
 """An outage's shape and place are learned from this many frames."""
 _PLACED_AT = (2, 3, 5, 8, 12, 16)
 _MEMORY = 32
+_HELD_FRAMES = 6
 _LONG_FRAMES = 96
 _FAINT_ENERGY = 12.0
 _PLAIN_BLOCK = 0.9
@@ -71,12 +72,14 @@ class OpenOutages:
                 self._weigh(outage, alone, amplitude)
                 self._reconsider(outage)
 
-    def learn(self, undoubted: bool) -> None:
-        """From the newest frame, once it has been tested for a further outage."""
+    def learn(self, doubted: int) -> None:
+        """From the newest frame, once it has been tested for a further outage. The newest `doubted`
+        frames may show one."""
         newest = self.open[-1]
-        if undoubted and newest.age <= STUDY_FRAMES and newest.calm == 0:
+        if not doubted and newest.age <= STUDY_FRAMES and newest.calm == 0:
             self._study(newest, place=newest.age in _PLACED_AT, must_place=bool(newest.ranking.suspects))
-        self._span(0 if self.are_settling else min(max(SETTLING_FRAMES, newest.age // 4), LOOKBACK) - 1)
+        lag = 0 if self.are_settling else min(max(SETTLING_FRAMES, newest.age // 4), LOOKBACK) - 1
+        self._span(max(lag, doubted) if doubted <= _HELD_FRAMES else lag)
 
     def doubt_in_shapes(self) -> float:
         """The energy that the newest frame may have outside the learned shapes, for want of frames to learn
@@ -89,15 +92,13 @@ class OpenOutages:
         error = 4 * size / max(float(newest.shift @ newest.shift), 4 * size)
         return float(energies[-1] * error / newest.age + (energies[-1] + 200 * aside) / newest.age**2)
 
-    def is_elsewhere(self, shift: Floats, plain: bool) -> bool:
-        """Whether a new shift points at another branch; unless it is plain, at one well away."""
+    def is_elsewhere(self, shift: Floats, new_ends: int) -> bool:
+        """Whether a new shift points at another branch, with this many ends well away from the open ones."""
         known = [s.meters for outage in self.open for s in outage.ranking.suspects[:2]]
         if not (best := self.locator.rank(shift).suspects[:1]):
             return False
-        if plain:
-            return best[0].meters not in known
         near = self.locator.survey.neighbourhoods[[meter for pair in known for meter in pair], :3]
-        return not np.isin(best[0].meters, near).any()
+        return best[0].meters not in known and int((~np.isin(best[0].meters, near)).sum()) >= new_ends
 
     def _weigh(self, outage: Disturbance, deviation: Floats, amplitude: float) -> None:
         others = sum(other.typical for other in self.open if other is not outage)

@@ -27,6 +27,10 @@ _INNOCENT_FRAMES = 6
 # while the first one's shape is still being learned.
 _SECOND_MARGIN, _YOUNG_MARGIN = 4.0, 25.0
 _PLAIN_ENERGY = 1200.0
+# So many times what a young outage's shape leaves in doubt is beyond that doubt.
+_BEYOND_DOUBT = 25.0
+_STRONG_MARGIN = 10.0
+_RISING_FRAMES = 3
 # Once a change is excused, Λ is held just above B, so that it soon falls when the change is over.
 _EXCUSED_HEADROOM = 4.0
 
@@ -56,6 +60,8 @@ class Suspicion:
     """The most energy that the open outages have lately left unexplained."""
     doubted: int = 0
     """For how many frames in a row there has been far more than that."""
+    rising: int = 0
+    """For how many frames in a row a change has spoken for a line, however little."""
 
 
 class Zone:
@@ -111,11 +117,11 @@ class Zone:
         if onset is None and self.test.log_ratio >= self._log_b:
             onset = self._examine(excess)
         else:
-            self.suspicion.innocent = self.suspicion.doubted = 0
-        if not self.suspicion.doubted:
+            self.suspicion.innocent = self.suspicion.doubted = self.suspicion.rising = 0
+        if not self.suspicion.doubted and not 0 < self.suspicion.rising <= _RISING_FRAMES:
             self.suspicion.residue = max(0.9 * self.suspicion.residue, excess)
         if onset is None and self.outages.open:
-            self.outages.learn(undoubted=not self.suspicion.doubted)
+            self.outages.learn(self.suspicion.doubted)
         elif onset is None and "drift" not in self.tuning.without:
             self.track.follow_drift()
         return onset
@@ -161,6 +167,7 @@ class Zone:
         if change.evidence >= self.threshold and not self.outages.open and self.track.retract_step():
             change = self._explain()
         margin = change.evidence - self.threshold
+        self.suspicion.rising = self.suspicion.rising + 1 if change.evidence > 2 else 0
         if margin < 0:
             self.suspicion.doubted = 0
         elif not self.outages.open or self._is_another(change, excess):
@@ -181,11 +188,11 @@ class Zone:
     def _is_another(self, change: Change, excess: float) -> bool:
         """An open outage's trace keeps changing with the loads; a second one must stand out from that."""
         suspicion = self.suspicion
-        by_chance = 3 * math.sqrt(2 * self.baseline.size)
-        stands_out = excess > max(4 * (suspicion.residue - by_chance), self.outages.doubt_in_shapes())
+        by_chance, doubt = 3 * math.sqrt(2 * self.baseline.size), self.outages.doubt_in_shapes()
+        stands_out = excess > max(4 * (suspicion.residue - by_chance), doubt)
         suspicion.doubted = suspicion.doubted + 1 if stands_out else 0
         margin = change.evidence - self.threshold
-        is_young = self.outages.open[-1].age <= STUDY_FRAMES
+        is_young = self.outages.open[-1].age <= STUDY_FRAMES and excess < _BEYOND_DOUBT * doubt
         if suspicion.doubted < 2 or margin < (_YOUNG_MARGIN if is_young else _SECOND_MARGIN):
             return False
         levels = self.track.window.last(LEVEL, change.frames + 1)
@@ -193,7 +200,10 @@ class Zone:
         if not (plain := excess > _PLAIN_ENERGY):
             # When an open outage's own trace grows, the part of it not yet learned can point anywhere.
             shifts.append(levels[1:] - levels[0])
-        return all(self.outages.is_elsewhere(rows.sum(axis=0) / np.sqrt(len(rows)), plain) for rows in shifts)
+        new_ends = 0 if plain else 1 if margin > _STRONG_MARGIN else 2
+        return all(
+            self.outages.is_elsewhere(rows.sum(axis=0) / np.sqrt(len(rows)), new_ends) for rows in shifts
+        )
 
     def _excuse(self, change: Change) -> Onset | None:
         suspicion = self.suspicion
