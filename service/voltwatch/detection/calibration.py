@@ -12,7 +12,7 @@ YEAR_S = 365 * 86_400
 _PEAK_FRAMES = 24
 _TAIL_PEAKS = 16
 # Erring low costs more false alarms than erring high saves.
-_MARGIN = 1.5
+_MARGIN = 1.2
 _TRUST_IN_SLOPE = 0.5
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voltwatch.detection import innocence, pattern
+from voltwatch.detection import innocence, island, pattern
 from voltwatch.detection.baseline import LOOKBACK, SPANS
 from voltwatch.detection.interface import Floats
 from voltwatch.detection.track import Track
@@ -15,6 +15,7 @@ _WORTH_ASKING = 4.0
 _ODD_METER = 30.0
 _GROSS_ERROR_PU = 0.025
 _ISLAND_ENERGY, _PLAIN_ISLAND = 10.0, 0.6
+_SURELY_HELD = 3.0
 # Regulators move in steps of 0.625% or more, and only a few at once.
 _TAPS_PU = (0.0045, 0.04)
 
@@ -107,7 +108,7 @@ class Step:
     def _as_tap(self, shift: Floats, frames: int) -> _Tap | None:
         """A block's step, if it has a regulator's size and has stood since. An island's would wander."""
         view, track = self._view, self._track
-        block = pattern.best_block(view.baseline, shift, pattern.in_per_unit(view.baseline, shift))
+        block = pattern.stepped_block(view.baseline, shift, view.sections)
         length = float(np.linalg.norm(block.level))
         if block.meters.sum() < 2 or block.fit < 0.5:
             return None
@@ -117,11 +118,16 @@ class Step:
         size = float(offsets[1:].mean() - offsets[0])
         if not _TAPS_PU[0] < abs(size) < _TAPS_PU[1] or np.ptp(offsets[1:]) > 0.03 * abs(size) + 6 / length:
             return None
+        if island.log_odds_held(block, offsets[1:], view.voltages(levels[-frames:])) > _SURELY_HELD:
+            return None
         rows, shape = view.unexplained(levels), innocence.unit(view.clear(block.level))
         step, cause = view.baseline.step(rows, frames), innocence.REGULATOR
         rows = (rows - np.outer(rows @ shape, shape)) / cause.slack(float(step @ shape) ** 2, len(shape))
         left = self._log_ratio(rows) + cause.discount(self._threshold)
         energy = innocence.best_match(step, shape[None], view.baseline.step_gain(frames))[1]
+        # Its size is kept for good, so it is measured against more than one frame.
+        before = block.offsets(levels[-track.position.usable : -frames])
+        size = float(offsets[1:].mean() - np.median(before)) if len(before) else size
         return _Tap(size * block.level, energy, innocence.best(left))
 
     def _left_without(self, meter: int, energy: float, frames: int) -> Floats:
@@ -140,9 +146,8 @@ class Step:
             return left
         left = left + innocence.METER.discount(self._threshold, fineness)
         if 1 < frames <= LOOKBACK:
-            expected = track.expected(meter, 2 * LOOKBACK)
-            errors = track.window.last(READING, frames)[:, meter] - expected[-frames:]
-            left += innocence.varies_like_a_flow(errors, expected, float(baseline.spreads[meter]))
+            own, expected = track.window.last(READING, frames)[:, meter], track.expected(meter, 2 * LOOKBACK)
+            left += innocence.varies_like_a_flow(own, expected, float(baseline.spreads[meter]))
         return left
 
     def _log_ratio(self, rows: Floats) -> Floats:

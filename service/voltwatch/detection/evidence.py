@@ -44,12 +44,13 @@ class WidePrior:
         """The same, against loads that switch together. Those move voltages one way; a line parts them."""
         rises, falls, whole = self._sides(tamed)
         together = np.minimum(rises + _FALLS_ALONE * falls.clip(0), falls + _RISES_ALONE * rises.clip(0))
-        return np.minimum(whole, together + _TOGETHER_COST)
+        return np.asarray(np.minimum(whole, together + _TOGETHER_COST))
 
     def evidence_of_a_rise(self, tamed: Floats) -> Floats:
         """For what is left once a fall has been put down to a load: the line's other end must rise."""
         rises, falls, whole = self._sides(tamed)
-        return np.minimum(whole, rises + (_FALLS_ALONE * falls).clip(0, _MOST_FROM_FALLS) + _TOGETHER_COST)
+        together = rises + (_FALLS_ALONE * falls).clip(0, _MOST_FROM_FALLS)
+        return np.asarray(np.minimum(whole, together + _TOGETHER_COST))
 
     def evidence_beside(self, tamed: Floats, beside: Bools) -> Floats:
         """For what is left once a meter is left out. The other end of its line may move just one way."""

@@ -1,10 +1,10 @@
 """Which meters are electrically close, as the baseline shows it."""
 
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from voltwatch.detection.baseline import Baseline
-from voltwatch.detection.interface import Floats, Ints
+from voltwatch.detection.interface import Bools, Floats, Ints
 
 _BLUR = 0.1
 
@@ -25,3 +25,13 @@ def spanning_pairs(distances: Floats) -> Ints:
     # SciPy takes a tiny weight for no edge.
     tree = minimum_spanning_tree(distances / distances.min())
     return np.sort(np.column_stack(tree.nonzero()), axis=1).astype(np.int64)
+
+
+def sections(distances: Floats) -> Bools:
+    """For each branch of the spanning tree, a row that marks the meters on its smaller side."""
+    tree = minimum_spanning_tree(distances / distances.min())
+    order, parents = breadth_first_order(tree, 0, directed=False)
+    below = np.eye(len(distances), dtype=bool)
+    for meter in order[:0:-1]:
+        below[parents[meter]] |= below[meter]
+    return np.asarray(below[1:] ^ (below[1:].mean(axis=1, keepdims=True) > 0.5))

@@ -55,7 +55,7 @@ class Habits:
 
     def all_gains(self, time_s: Ints) -> NDArray[np.float32]:
         count = len(self.variances)
-        return self._gains_of(np.arange(count))[_slot_of(time_s, count)].swapaxes(0, 1)
+        return np.asarray(self._gains_of(np.arange(count))[_slot_of(time_s, count)].swapaxes(0, 1))
 
     def absorb(self, steps: Floats, time_s: list[int]) -> None:
         """Follow normal frames, so that a change of season or of summer time is learned in days."""

@@ -14,7 +14,7 @@ from voltwatch.detection.island import log_student
 _SPAN_COSTS = 0.5 * np.log2(SPANS)
 _USUAL_METER_ERROR_PU = 1e-3
 _MOST_DETAIL = 2.0
-_FLOW_VARIES, _MOST_FROM_MOVES = 0.25, 3.0
+_FLOW_VARIES, _MOST_FROM_MOVES = 0.25, 5.0
 _MOST_AGAINST = 1.5
 LIKE_A_LOAD = 0.8
 """A load that has this share of a meter's energy in a change may as well be its cause."""
@@ -54,17 +54,23 @@ def meter_fineness(baseline: Baseline) -> Floats:
     return np.asarray(np.log(np.maximum(_USUAL_METER_ERROR_PU / baseline.spreads, 1)))
 
 
-def varies_like_a_flow(errors: Floats, expected: Floats, spread: float) -> float:
+def varies_like_a_flow(readings: Floats, expected: Floats, spread: float) -> float:
     """Log odds for a line from how a meter's offset moves: with the power that the line carried. A new
-    meter's offset stands still, and that of one on a wrong clock swings as the feeder does."""
-    errors = errors[~np.isnan(errors)]
-    if len(errors) < 2:
+    meter's offset stands still, and one on a wrong clock swings unlike its neighbours.
+
+    `expected` is what they imply, and reaches further back than `readings`.
+    """
+    heard = ~np.isnan(readings)
+    if heard.sum() < 2:
         return 0.0
-    noise, swing = math.sqrt(2) * spread, float(np.diff(expected).std())
-    flow, steady, adrift = (
-        sum(log_student(move, math.hypot(noise, more)) for move in np.diff(errors).tolist())
-        for more in (_FLOW_VARIES * float(errors.mean()), 0.0, swing)
-    )
+    errors = (readings - expected[-len(readings) :])[heard]
+
+    def log_density(values: Floats, swing: float) -> float:
+        scale = math.hypot(math.sqrt(2) * spread, swing)
+        return sum(log_student(move, scale) for move in np.diff(values).tolist())
+
+    flow, steady = log_density(errors, _FLOW_VARIES * float(errors.mean())), log_density(errors, 0.0)
+    adrift = log_density(readings[heard], float(np.diff(expected).std()))
     return min(max(flow - max(steady, adrift), -_MOST_AGAINST), _MOST_FROM_MOVES)
 
 

@@ -62,6 +62,12 @@ def find_island(
     return Island(still, float(voltages[-2:, still].mean()), max(float(own.std(ddof=1)), 1e-4))
 
 
+def log_odds_held(block: pattern.Block, offsets: Floats, voltages: Floats) -> float:
+    """Whether one side of a cut keeps its voltage, as in an island, rather than its offset from the other."""
+    stillest = min(float(voltages[:, side].mean(axis=1).var()) for side in (block.meters, ~block.meters))
+    return 0.5 * len(offsets) * (float(offsets.var()) - stillest) * float(block.level @ block.level)
+
+
 def log_student(error: float, spread: float) -> float:
     """The log density of Student's t with five degrees of freedom, less its constant."""
     return -3 * math.log1p((error / spread) ** 2 / 5) - math.log(spread)

@@ -8,6 +8,7 @@ from voltwatch.detection.baseline import Baseline
 from voltwatch.detection.interface import Bools, Floats, Ints
 
 _AFFECTED_SHARE = 0.3
+_MOST_MOVED, _WORTH_MOVING = 4, 6.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,26 @@ def best_cut(baseline: Baseline, deviations: Floats, order: Ints) -> Block:
         meters = ~meters
     total = max(float(np.vdot(deviations, deviations)) - deviations.size, float(energies[cut]), 1e-12)
     return Block(meters, float(energies[cut]) / total, baseline.whitening[meters].sum(axis=0))
+
+
+def stepped_block(baseline: Baseline, shift: Floats, sections: Bools) -> Block:
+    """Like `best_block`, for a step no larger than what loads did meanwhile, which muddles the meters' order.
+    It also tries these sections, and then moves single meters across the cut."""
+    rows = baseline.whitening
+    choices = np.vstack([best_block(baseline, shift, in_per_unit(baseline, shift)).meters, sections])
+    energies = _energies(choices @ rows, shift)
+    meters, energy = choices[energies.argmax()], float(energies.max())
+    for _ in range(_MOST_MOVED):
+        energies = _energies(meters @ rows + np.where(meters, -1, 1)[:, None] * rows, shift)
+        if energies.max() < energy + _WORTH_MOVING:
+            break
+        meters[energies.argmax()] ^= True
+        energy = float(energies.max())
+    return Block(meters, energy / max(float(shift @ shift) - len(shift), energy, 1e-12), meters @ rows)
+
+
+def _energies(levels: Floats, shift: Floats) -> Floats:
+    return np.asarray((levels @ shift) ** 2 / np.maximum((levels * levels).sum(axis=1), 1e-12))
 
 
 def in_per_unit(baseline: Baseline, shift: Floats) -> Floats:

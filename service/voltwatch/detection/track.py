@@ -114,6 +114,14 @@ class Track:
         self.step_taken, self.position.step_taken_at = level, self.window.count
         self.relevel(frames)
 
+    def is_back_from(self, step: Floats) -> bool:
+        """Whether the newest frame is as things were before this step. If so, a new run of frames begins."""
+        self.relevel(1)
+        is_back = abs(float(self.deviations(1)[0] @ step)) < 0.25 * float(step @ step)
+        if is_back:
+            self.position.usable = 1
+        return is_back
+
     def retract_step(self) -> bool:
         """Undo that, if the same meters are now on the move: it was an island after all."""
         taken, position = self.step_taken, self.position

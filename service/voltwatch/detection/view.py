@@ -1,6 +1,7 @@
 """A zone's readings as they look once everything already accounted for is taken out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -8,6 +9,7 @@ from scipy.linalg.lapack import dposv
 from voltwatch.detection.baseline import LOOKBACK, SPANS, Baseline
 from voltwatch.detection.drift import Drift
 from voltwatch.detection.evidence import WidePrior
+from voltwatch.detection.geometry import meter_distances, sections
 from voltwatch.detection.interface import Bools, Floats
 
 _LEFT_OF_OUTAGE = 1e-4
@@ -23,6 +25,10 @@ class View:
     """Orthonormal rows that span what the open outages do to the levels."""
     gains: Floats
     """What scales the newest frame's steps for the season and the time of day."""
+
+    @cached_property
+    def sections(self) -> Bools:
+        return sections(meter_distances(self.baseline))
 
     def level(self, readings: Floats, unused: Bools, loose: Floats | None = None) -> Floats:
         """Each reading that is lost or unused takes its conditional mean, given the others.
