@@ -84,7 +84,8 @@ class Examples:
             return found | (clues.wiring_clues(wires, found, high, low) if wires else {}), right
 
         def second_example(first):
-            locator.wires, ends = wires, [high[first], low[first]]
+            locator.wires = wires
+            ends = locator.all_ends(int(high[first]), int(low[first]))
             more = locator.second_candidates(shift, ends, high, low, gaps)
             return example(clues.second_line_clues(locator.survey, shift, shift_pu, *more, ends), *more)
 

@@ -19,7 +19,7 @@ from voltwatch.detection.clues import (
 )
 from voltwatch.detection.interface import Bools, Floats, Ints, Suspect
 from voltwatch.detection.location_weights import WEIGHTS
-from voltwatch.detection.wiring import Wires
+from voltwatch.detection.wiring import Wires, twins
 
 _CANDIDATES, _SECOND_CANDIDATES = 200, 60
 _LISTED = 5
@@ -63,6 +63,14 @@ class Locator:
         more_high, more_low = _largest(merit, _SECOND_CANDIDATES)
         return np.concatenate([high, more_high]), np.concatenate([low, more_low])
 
+    def all_ends(self, high: int, low: int) -> list[int]:
+        """These two, and then the meters at the same branch's ends on the other phases."""
+        return [high, low, *sorted({meter for meter, _ in twins(self.wires, [high, low])} - {high, low})]
+
+    def same_branch(self, ends: list[int], high: Ints, low: Ints) -> Bools:
+        names = {(ends[0], ends[1]), *twins(self.wires, ends)}
+        return np.array([pair in names for pair in zip(high.tolist(), low.tolist(), strict=True)])
+
     def rank(self, shift: Floats, already_open: Collection[list[int]] = ()) -> Ranking:
         shift_pu = pattern.in_per_unit(self.baseline, shift)
         gaps = shift_pu[:, None] - shift_pu
@@ -75,14 +83,16 @@ class Locator:
         scores = self._weigh("line", clues, high, low)
         alone = _softmax(20 * clues["as_loads"] if self._dipole_only else scores)
         first = int(alone.argmax())
-        ends = [int(high[first]), int(low[first])]
+        ends = self.all_ends(int(high[first]), int(low[first]))
 
         high, low = self.second_candidates(shift, ends, high, low, gaps)
         scores = self._weigh(
             "second_line", second_line_clues(self.survey, shift, shift_pu, high, low, ends), high, low
         )
-        scores[first] = -np.inf
-        also, alone = _softmax(np.append(scores, 0.0))[:-1], np.pad(alone, (0, len(high) - len(alone)))
+        alone = np.pad(alone, (0, len(high) - len(alone)))
+        same = self.same_branch(ends, high, low)
+        scores[same], alone[same], alone[first] = -np.inf, 0, min(alone[same].sum(), 1)
+        also = _softmax(np.append(scores, 0.0))[:-1]
         chances = np.minimum(alone + also - alone * also, alone[first])
         order = [first, *(int(at) for at in np.argsort(-chances, kind="stable") if at != first)]
         # Voltages part most at the open branch itself. Elsewhere they only tilt, across many meters.

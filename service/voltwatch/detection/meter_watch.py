@@ -52,7 +52,8 @@ class MeterWatch:
         track, baseline, frames = self._track, self._track.view.baseline, STEADY_READINGS + LOOKBACK // 2
         if track.window.count % BLOCK or track.position.usable < frames:
             return
-        lasting = baseline.without_supply(track.deviations(frames).mean(axis=0))
+        # The median, or the first frame of a large outage would pass for a lasting offset.
+        lasting = baseline.without_supply(np.median(track.deviations(frames), axis=0))
         errors = baseline.whitening @ lasting * baseline.spreads
         meter = int(np.abs(errors).argmax())
         if abs(errors[meter]) > LEAST_OFFSET and track.window.is_normal(frames, 0):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voltwatch.detection import innocence, island, pattern
+from voltwatch.detection import innocence, island, pattern, unheard
 from voltwatch.detection.baseline import LOOKBACK
 from voltwatch.detection.disturbance import Disturbance
 from voltwatch.detection.drift import strong_directions
@@ -22,6 +22,7 @@ _HELD_FRAMES = 6
 _LONG_FRAMES = 96
 _FAINT_ENERGY = 12.0
 _PLAIN_BLOCK = 0.9
+_ALL_ONE_METER = 0.98
 _UNTIED, _LOOSELY_TIED = 0.8, 1.5
 
 
@@ -80,6 +81,18 @@ class OpenOutages:
             self._study(newest, place=newest.age in _PLACED_AT, must_place=bool(newest.ranking.suspects))
         lag = 0 if self.are_settling else min(max(SETTLING_FRAMES, newest.age // 4), LOOKBACK) - 1
         self._span(max(lag, doubted) if doubted <= _HELD_FRAMES else lag)
+
+    def ends_at(self, meter: int) -> bool:
+        """Whether an open branch is thought to end at this meter, whose oddness is then no fault."""
+        return any(meter in suspect.meters for outage in self.open for suspect in outage.ranking.named)
+
+    def blame(self, meter: int) -> None:
+        """End what was never more than this meter's error."""
+        error = self._baseline.whitening[[meter]]
+        for outage in self.open:
+            if outage.cause != "dark" and outage.age <= STUDY_FRAMES:
+                if innocence.likeness(outage.shift, error)[1] > _ALL_ONE_METER:
+                    outage.really, outage.meters = "meter", [meter]
 
     def doubt_in_shapes(self) -> float:
         """The energy that the newest frame may have outside the learned shapes, for want of frames to learn
@@ -154,7 +167,7 @@ class OpenOutages:
         outage.cause = "line" if behind is None else "island"
         outage.meters = np.flatnonzero(pattern.affected(shift_pu) if behind is None else behind).tolist()
         taken = [s.meters for other in self.open if other is not outage for s in other.ranking.named]
-        outage.ranking = self.locator.rank(outage.shift, taken)
+        outage.ranking = unheard.rank(self.locator, outage.shift, taken, self._track.unheard(outage.age))
 
     def _span(self, lag: int) -> None:
         """Leaves out the newest `lag` frames, so that a second outage shows before it is learned away."""

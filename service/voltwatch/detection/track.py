@@ -8,7 +8,7 @@ from voltwatch.detection.baseline import LOOKBACK
 from voltwatch.detection.cleaning import GROSS_PU
 from voltwatch.detection.drift import BLOCK, BLOCKS_BETWEEN_DIRECTIONS
 from voltwatch.detection.habits import Habits
-from voltwatch.detection.interface import Floats
+from voltwatch.detection.interface import Bools, Floats
 from voltwatch.detection.island import Island, find_island
 from voltwatch.detection.view import View
 from voltwatch.detection.window import LEVEL, READING, Window
@@ -62,6 +62,10 @@ class Track:
 
     def deviations(self, frames: int, skip: int = 0) -> Floats:
         return self.window.last(LEVEL, frames, skip) - self.view.drift.mean
+
+    def unheard(self, frames: int) -> Bools:
+        """The meters that had no say in most of the newest frames."""
+        return np.asarray(self.unused | (np.isnan(self.window.last(READING, frames)).mean(axis=0) > 0.5))
 
     def levels_without(self, meters: int | list[int], frames: int) -> Floats:
         """The newest levels, had these meters not been heard."""

@@ -15,6 +15,9 @@ class Wire:
     """In the order of the meters that name it."""
     passed_over: int
     """How many meters are nearer to its ends than those two."""
+    phase: int
+    run: frozenset[int]
+    """The rows of all the branches that part them equally well."""
 
 
 Wires = dict[tuple[int, int], Wire]
@@ -27,21 +30,38 @@ def wires(network: Network) -> Wires:
     for one, other in network.branches.tolist():
         linked[one].add(other)
         linked[other].add(one)
-    found: dict[tuple[int, int], tuple[tuple[int, int], Wire]] = {}
+    found: dict[tuple[int, int], tuple[tuple[int, int], tuple[int, int], int]] = {}
+    runs: dict[tuple[int, int, int], set[int]] = defaultdict(set)
     phases = network.phase.tolist()
     for phase in sorted(set(phases) - {-1}) or [-1]:
         metered: dict[int, list[int]] = defaultdict(list)
         for meter, bus in enumerate(network.bus.tolist()):
             if phases[meter] in (phase, -1):
                 metered[bus].append(meter)
-        for one, other in network.branches.tolist():
+        for row, (one, other) in enumerate(network.branches.tolist()):
             sides = _nearest(one, other, linked, metered), _nearest(other, one, linked, metered)
             for (a, a_hops, a_rank), (b, b_hops, b_rank) in product(*sides):
                 fit = a_rank + b_rank, max(a_hops, b_hops)
+                runs[min(a, b), max(a, b), a_rank + b_rank].add(row)
                 if a != b and ((a, b) not in found or fit < found[a, b][0]):
-                    found[a, b] = fit, Wire((one, other), a_rank + b_rank)
-                    found[b, a] = fit, Wire((other, one), a_rank + b_rank)
-    return {pair: wire for pair, (_, wire) in found.items()}
+                    found[a, b] = fit, (one, other), phase
+                    found[b, a] = fit, (other, one), phase
+    return {
+        pair: Wire(buses, passed_over, phase, frozenset(runs[min(pair), max(pair), passed_over]))
+        for pair, ((passed_over, _), buses, phase) in found.items()
+    }
+
+
+def twins(wired: Wires, ends: list[int]) -> list[tuple[int, int]]:
+    """The pairs that name the same branch on the other phases, in both orders."""
+    own = wired.get((ends[0], ends[1]))
+    if own is None or own.phase < 0:
+        return []
+    return [
+        pair
+        for pair, wire in wired.items()
+        if wire.phase != own.phase and not wire.passed_over and not wire.run.isdisjoint(own.run)
+    ]
 
 
 def _nearest(

@@ -219,7 +219,7 @@ class Zone:
                 self.meters.acquit(change.frames)
                 self.track.accept_step(change.regulator, change.frames)
             self._start_afresh()
-        elif change.odd_meter is not None:
+        elif change.odd_meter is not None and not self.outages.ends_at(change.odd_meter):
             probation = self.meters.doubt(
                 change.odd_meter, change.frames, self.test.log_ratio, change.like_load
             )
@@ -228,6 +228,8 @@ class Zone:
 
     def _try(self, probation: Probation) -> Onset | None:
         is_island = self.meters.judge(probation, undisturbed=not self.outages.open)
+        if probation.fault == "glitching":
+            self.outages.blame(probation.meter)
         is_known = any(probation.meter in outage.meters for outage in self.outages.open)
         if is_island and not is_known and probation.log_ratio >= self._log_b:
             return Onset("island", min(probation.age, STUDY_FRAMES), probation.log_ratio)
