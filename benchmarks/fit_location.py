@@ -74,8 +74,8 @@ class Examples:
     def add(self, zone, outage, shift, dark, wires):
         locator, meters = zone.outages.locator, zone.layout.meters
         locator.wires = wires
-        shift_pu = pattern.in_per_unit(zone.baseline, shift)
-        gaps = (~dark[:, None] & dark).astype(float) if dark.any() else shift_pu[:, None] - shift_pu
+        shift = pattern.Shift(zone.baseline, shift)
+        gaps = (~dark[:, None] & dark).astype(float) if dark.any() else shift.pu[:, None] - shift.pu
         high, low = locator.candidates(gaps)
 
         def example(found, high, low):
@@ -86,14 +86,15 @@ class Examples:
         def second_example(first):
             locator.wires = wires
             ends = locator.all_ends(int(high[first]), int(low[first]))
-            more = locator.second_candidates(shift, ends, high, low, gaps)
-            return example(clues.second_line_clues(locator.survey, shift, shift_pu, *more, ends), *more)
+            rest = shift.left_over(ends)
+            more = locator.second_candidates(rest, high, low, gaps)
+            return example(clues.second_line_clues(locator.survey, shift, rest, *more, ends), *more)
 
         if dark.any():
             found, right = example(clues.boundary_clues(locator.survey, dark, ~dark, high, low), high, low)
             self.found["boundary"].append((found, right.any(axis=0)))
         else:
-            found, right = example(clues.line_clues(locator.survey, shift, shift_pu, high, low), high, low)
+            found, right = example(clues.line_clues(locator.survey, shift, high, low), high, low)
             self.found["line"].append((found, right.any(axis=0)))
             self._lines.append((found, second_example))
 

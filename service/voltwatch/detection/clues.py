@@ -3,15 +3,17 @@
 Every function takes candidate pairs as two arrays: `high`, whose voltage rose against the other's, and `low`.
 """
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigh
 
-from voltwatch.detection import pattern
 from voltwatch.detection.baseline import Baseline
 from voltwatch.detection.geometry import meter_distances
 from voltwatch.detection.interface import Bools, Floats, Ints
-from voltwatch.detection.wiring import Wires
+from voltwatch.detection.pattern import Shift
+from voltwatch.detection.wiring import Wire, Wires
 
 Clues = dict[str, Floats]
 
@@ -31,8 +33,9 @@ class Survey:
     def depths(self) -> Floats:
         """How far down the feeder each meter is: its part in the main way that meters differ."""
         points = self.baseline.colouring * np.sqrt(self.baseline.signal_share)
-        sides, strengths, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-        depths = sides[:, 0] * strengths[0]
+        centred, last = points - points.mean(axis=0), len(points) - 1
+        variances, sides = eigh(centred @ centred.T, subset_by_index=(last, last))
+        depths = sides[:, 0] * np.sqrt(max(variances[0], 0))
         return np.asarray(depths if depths @ (points**2).sum(axis=1) >= 0 else -depths)
 
     @cached_property
@@ -67,19 +70,18 @@ class Survey:
         return np.asarray(np.log1p(below / np.median(self.nearest)))
 
 
-def line_clues(survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints) -> Clues:
+def line_clues(survey: Survey, shift: Shift, high: Ints, low: Ints) -> Clues:
     """An open branch is a dipole: its two ends shift furthest, in opposite ways."""
-    baseline = survey.baseline
+    baseline, shift_pu, block = survey.baseline, shift.pu, shift.block
     extent = max(float(np.ptp(shift_pu)), 1e-12)
     blur = np.sqrt(baseline.noise) + 0.01 * extent
-    block = pattern.best_block(baseline, shift, shift_pu)
     island = min(max((block.fit - 0.6) / 0.3, 0.0), 1.0)
     section = survey.far_side(block.meters)
     inwards = section[low].astype(float) - section[high]
     downhill = survey.downhill(high, low)
     return (
         survey.adjacency(high, low)
-        | _dipoles(baseline, shift, high, low)
+        | _dipoles(shift, high, low)
         | {
             "gap": np.log(np.maximum((shift_pu[high] - shift_pu[low]) / extent, 0.01)),
             "short_of_extremes": np.log1p((shift_pu.max() - shift_pu[high]) / blur)
@@ -92,24 +94,17 @@ def line_clues(survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low:
     )
 
 
-def left_over(baseline: Baseline, shift: Floats, ends: list[int]) -> Floats:
-    """The part of a shift that a branch between these meters cannot account for."""
-    shapes = np.vstack([baseline.load_levels[ends], baseline.whitening[ends], baseline.vectors[ends]])
-    return np.asarray(shift - np.linalg.lstsq(shapes.T, shift)[0] @ shapes)
-
-
 def second_line_clues(
-    survey: Survey, shift: Floats, shift_pu: Floats, high: Ints, low: Ints, ends: list[int]
+    survey: Survey, shift: Shift, rest: Shift, high: Ints, low: Ints, ends: list[int]
 ) -> Clues:
-    """The same for one more open branch, given the one between `ends`."""
+    """The same for one more open branch, given the one between `ends` and what it leaves over."""
     baseline, distances = survey.baseline, survey.distances
-    rest = left_over(baseline, shift, ends)
-    loads, rest_pu = baseline.vectors @ rest, pattern.in_per_unit(baseline, rest)
+    shift_pu, loads, rest_pu = shift.pu, rest.loads, rest.pu
     weaker_end = np.minimum(loads[high], -loads[low])
     blur = np.sqrt(baseline.noise) + 0.01 * np.ptp(shift_pu)
     around = shift_pu[survey.neighbourhoods]
     from_first = np.log(np.stack([distances[high, ends[0]], distances[low, ends[1]]]) / distances[high, low])
-    whole = line_clues(survey, shift, shift_pu, high, low)
+    whole = line_clues(survey, shift, high, low)
     shared = (
         "distance",
         "meter_between",
@@ -124,8 +119,8 @@ def second_line_clues(
         "any": np.ones(len(high)),
         "has_gap": np.tanh((shift_pu[high] - shift_pu[low]) / survey.distances[high, low]),
         "weaker_end_left": weaker_end / max(float(np.abs(loads).max()), 1e-12),
-        "dipole_left": _dipoles(baseline, rest, high, low)["dipole"],
-        "both_ends_left": np.arcsinh(weaker_end / (1 + 0.02 * np.linalg.norm(shift))),
+        "dipole_left": _dipoles(rest, high, low)["dipole"],
+        "both_ends_left": np.arcsinh(weaker_end / (1 + 0.02 * np.linalg.norm(shift.level))),
         "both_ends_stand_out": np.arcsinh(weaker_end / (1 + 2 * np.median(np.abs(loads)))),
         "gap_left": (rest_pu[high] - rest_pu[low]) / max(float(np.ptp(rest_pu)), 1e-12),
         "short_of_neighbours": np.log1p((around.max(axis=1) - shift_pu)[high] / blur)
@@ -153,18 +148,34 @@ def wiring_clues(wires: Wires, clues: Clues, high: Ints, low: Ints) -> Clues:
     return {
         "wired": wired,
         "passed_over": np.log1p([wire.passed_over if wire else 0 for wire in found]),
+        "run": np.log([len(wire.run) if wire else 1 for wire in found]),
+        "other_phases": _on_other_phases(found, clues.get("dipole_left", clues.get("dipole", wired))),
         **{f"wired_{name}": wired * clues[name] for name in ("distance", "meter_between", "admittance")},
     }
 
 
-def _dipoles(baseline: Baseline, shift: Floats, high: Ints, low: Ints) -> Clues:
-    whitened = _unit_peak(baseline.vectors @ shift)
-    loads = _unit_peak(baseline.load_levels @ shift)
+def _dipoles(shift: Shift, high: Ints, low: Ints) -> Clues:
+    whitened, loads = _unit_peak(shift.loads), _unit_peak(shift.baseline.load_levels @ shift.level)
     return {
         "dipole": whitened[high] - whitened[low],
         "both_ends": np.minimum(whitened[high], -whitened[low]),
         "as_loads": loads[high] - loads[low],
     }
+
+
+def _on_other_phases(found: list[Wire | None], dipoles: Floats) -> Floats:
+    """A branch opens on all its phases: the dipoles of the best pair on each of the others, added up."""
+    best: dict[int, list[float]] = defaultdict(lambda: [0.0] * 3)
+    for wire, dipole in zip(found, dipoles.tolist(), strict=True):
+        if wire and wire.phase >= 0 and not wire.passed_over:
+            for row in wire.run:
+                best[row][wire.phase] = max(best[row][wire.phase], dipole)
+    return np.array(
+        [
+            max(sum(best[row]) - best[row][wire.phase] for row in wire.run) if wire and best else 0.0
+            for wire in found
+        ]
+    )
 
 
 def _unit_peak(values: Floats) -> Floats:

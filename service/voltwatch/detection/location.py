@@ -6,19 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from voltwatch.detection import pattern
 from voltwatch.detection.baseline import Baseline
 from voltwatch.detection.clues import (
     Clues,
     Survey,
     boundary_clues,
-    left_over,
     line_clues,
     second_line_clues,
     wiring_clues,
 )
 from voltwatch.detection.interface import Bools, Floats, Ints, Suspect
 from voltwatch.detection.location_weights import WEIGHTS
+from voltwatch.detection.pattern import Shift
 from voltwatch.detection.wiring import Wires, twins
 
 _CANDIDATES, _SECOND_CANDIDATES = 200, 60
@@ -52,12 +51,10 @@ class Locator:
         """The pairs that parted most for their distance, with a start for those that the topology joins."""
         return _largest(self._favour_close(gaps), _CANDIDATES)
 
-    def second_candidates(
-        self, shift: Floats, ends: list[int], high: Ints, low: Ints, gaps: Floats
-    ) -> tuple[Ints, Ints]:
-        """Adds the pairs that pull apart most once the branch between `ends` is accounted for. A second
+    def second_candidates(self, rest: Shift, high: Ints, low: Ints, gaps: Floats) -> tuple[Ints, Ints]:
+        """Adds the pairs that pull apart most in what the first branch leaves over. A second
         line's own gap may be small beside the first's."""
-        loads = self.baseline.vectors @ left_over(self.baseline, shift, ends)
+        loads = rest.loads
         merit = self._favour_close(np.minimum(loads[:, None], -loads) * (gaps != 0))
         merit[high, low] = merit[low, high] = 0
         more_high, more_low = _largest(merit, _SECOND_CANDIDATES)
@@ -71,23 +68,23 @@ class Locator:
         names = {(ends[0], ends[1]), *twins(self.wires, ends)}
         return np.array([pair in names for pair in zip(high.tolist(), low.tolist(), strict=True)])
 
-    def rank(self, shift: Floats, already_open: Collection[list[int]] = ()) -> Ranking:
-        shift_pu = pattern.in_per_unit(self.baseline, shift)
-        gaps = shift_pu[:, None] - shift_pu
+    def rank(self, shift: Shift, already_open: Collection[list[int]] = ()) -> Ranking:
+        gaps = shift.pu[:, None] - shift.pu
         for ends in already_open:
             gaps[ends, ends[::-1]] = 0
         high, low = self.candidates(gaps)
         if not len(high):
             return Ranking()
-        clues = line_clues(self.survey, shift, shift_pu, high, low)
+        clues = line_clues(self.survey, shift, high, low)
         scores = self._weigh("line", clues, high, low)
         alone = _softmax(20 * clues["as_loads"] if self._dipole_only else scores)
         first = int(alone.argmax())
         ends = self.all_ends(int(high[first]), int(low[first]))
 
-        high, low = self.second_candidates(shift, ends, high, low, gaps)
+        rest = shift.left_over(ends)
+        high, low = self.second_candidates(rest, high, low, gaps)
         scores = self._weigh(
-            "second_line", second_line_clues(self.survey, shift, shift_pu, high, low, ends), high, low
+            "second_line", second_line_clues(self.survey, shift, rest, high, low, ends), high, low
         )
         alone = np.pad(alone, (0, len(high) - len(alone)))
         same = self.same_branch(ends, high, low)

@@ -90,9 +90,9 @@ class OpenOutages:
         """End what was never more than this meter's error."""
         error = self._baseline.whitening[[meter]]
         for outage in self.open:
-            if outage.cause != "dark" and outage.age <= STUDY_FRAMES:
-                if innocence.likeness(outage.shift, error)[1] > _ALL_ONE_METER:
-                    outage.really, outage.meters = "meter", [meter]
+            is_young = outage.cause != "dark" and outage.age <= STUDY_FRAMES
+            if is_young and innocence.likeness(outage.shift, error)[1] > _ALL_ONE_METER:
+                outage.really, outage.meters = "meter", [meter]
 
     def doubt_in_shapes(self) -> float:
         """The energy that the newest frame may have outside the learned shapes, for want of frames to learn
@@ -108,7 +108,7 @@ class OpenOutages:
     def is_elsewhere(self, shift: Floats, new_ends: int) -> bool:
         """Whether a new shift points at another branch, with this many ends well away from the open ones."""
         known = [s.meters for outage in self.open for s in outage.ranking.suspects[:2]]
-        if not (best := self.locator.rank(shift).suspects[:1]):
+        if not (best := self.locator.rank(pattern.Shift(self._baseline, shift)).suspects[:1]):
             return False
         near = self.locator.survey.neighbourhoods[[meter for pair in known for meter in pair], :3]
         return best[0].meters not in known and int((~np.isin(best[0].meters, near)).sum()) >= new_ends
@@ -155,8 +155,8 @@ class OpenOutages:
             self._place(outage, own)
 
     def _place(self, outage: Disturbance, own: Floats) -> None:
-        shift_pu = pattern.in_per_unit(self._baseline, outage.shift)
-        block, behind = pattern.best_block(self._baseline, outage.shift, shift_pu), None
+        shift = pattern.Shift(self._baseline, outage.shift)
+        shift_pu, block, behind = shift.pu, shift.block, None
         if outage.age >= island.LEAST_FRAMES:
             outage.island = self._track.find_island(
                 own, _LOOSELY_TIED if block.fit > _PLAIN_BLOCK else _UNTIED
@@ -167,7 +167,7 @@ class OpenOutages:
         outage.cause = "line" if behind is None else "island"
         outage.meters = np.flatnonzero(pattern.affected(shift_pu) if behind is None else behind).tolist()
         taken = [s.meters for other in self.open if other is not outage for s in other.ranking.named]
-        outage.ranking = unheard.rank(self.locator, outage.shift, taken, self._track.unheard(outage.age))
+        outage.ranking = unheard.rank(self.locator, shift, taken, self._track.unheard(outage.age))
 
     def _span(self, lag: int) -> None:
         """Leaves out the newest `lag` frames, so that a second outage shows before it is learned away."""

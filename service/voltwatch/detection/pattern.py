@@ -1,6 +1,7 @@
 """Reads the shape of a shift: who is affected, and whether a block of meters moved as one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,34 @@ class Block:
         return deviations @ self.level / float(self.level @ self.level)
 
 
+@dataclass(frozen=True)
+class Shift:
+    """What an outage does to the levels, and the other ways to look at that, each worked out once."""
+
+    baseline: Baseline
+    level: Floats
+
+    @cached_property
+    def pu(self) -> Floats:
+        return in_per_unit(self.baseline, self.level)
+
+    @cached_property
+    def block(self) -> Block:
+        """The meters cut in two by their shift: the smaller part."""
+        return best_cut(self.baseline, self.level[None], np.argsort(self.pu))
+
+    @cached_property
+    def loads(self) -> Floats:
+        """In symmetric coordinates."""
+        return np.asarray(self.baseline.vectors @ self.level)
+
+    def left_over(self, ends: list[int]) -> "Shift":
+        """The part that a branch between these meters cannot account for."""
+        baseline = self.baseline
+        shapes = np.vstack([baseline.load_levels[ends], baseline.whitening[ends], baseline.vectors[ends]])
+        return Shift(baseline, self.level - np.linalg.lstsq(shapes.T, self.level)[0] @ shapes)
+
+
 def middle(values: Floats) -> float:
     """`np.median`, at a tenth of its cost for a zone's worth of values."""
     ordered = np.sort(values)
@@ -41,11 +70,6 @@ def affected(shift_pu: Floats) -> Bools:
     return np.asarray(apart >= _AFFECTED_SHARE * apart.max())
 
 
-def best_block(baseline: Baseline, shift: Floats, shift_pu: Floats) -> Block:
-    """Cut the meters in two by their shift. The block is the smaller part."""
-    return best_cut(baseline, shift[None], np.argsort(shift_pu))
-
-
 def best_cut(baseline: Baseline, deviations: Floats, order: Ints) -> Block:
     """Cut this order of the meters where an offset, free in each row, best accounts for the rows."""
     levels = baseline.whitening[order].cumsum(axis=0)[:-1]
@@ -60,10 +84,10 @@ def best_cut(baseline: Baseline, deviations: Floats, order: Ints) -> Block:
 
 
 def stepped_block(baseline: Baseline, shift: Floats, sections: Bools) -> Block:
-    """Like `best_block`, for a step no larger than what loads did meanwhile, which muddles the meters' order.
+    """Like `Shift.block`, for a step no larger than what loads did meanwhile, which muddles the order.
     It also tries these sections, and then moves single meters across the cut."""
     rows = baseline.whitening
-    choices = np.vstack([best_block(baseline, shift, in_per_unit(baseline, shift)).meters, sections])
+    choices = np.vstack([Shift(baseline, shift).block.meters, sections])
     energies = _energies(choices @ rows, shift)
     meters, energy = choices[energies.argmax()], float(energies.max())
     for _ in range(_MOST_MOVED):

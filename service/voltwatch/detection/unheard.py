@@ -5,33 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from voltwatch.detection import pattern
-from voltwatch.detection.interface import Bools, Floats, Suspect
+from voltwatch.detection.interface import Bools, Suspect
 from voltwatch.detection.location import Locator, Ranking
+from voltwatch.detection.pattern import Shift
 
 _SAME_GAP = 0.7
 
 
-def rank(locator: Locator, shift: Floats, already_open: Collection[list[int]], unheard: Bools) -> Ranking:
-    """Its reading was filled in halfway across the gap, which makes its two neighbours look like the ends of
-    one branch. The branch on either side of it may be the open one, and the longer is the likelier."""
+def rank(locator: Locator, shift: Shift, already_open: Collection[list[int]], unheard: Bools) -> Ranking:
+    """Its reading was filled in partway across the gap, which makes its two neighbours look like the ends of
+    one branch. It may have stayed with either, more likely with the one that it is more closely tied to."""
     ranking = locator.rank(shift, already_open)
     if not ranking.suspects or not unheard.any():
         return ranking
-    survey, shift_pu = locator.survey, pattern.in_per_unit(locator.baseline, shift)
+    survey, shift_pu = locator.survey, shift.pu
     named = ranking.suspects[0].meters
     for meter in np.flatnonzero(unheard & np.isin(survey.neighbourhoods, named).any(axis=1)).tolist():
         around = np.union1d(survey.neighbourhoods[meter], named)
         if len(around := around[~unheard[around]]) < 2:
             continue
         sides = around[[shift_pu[around].argmin(), shift_pu[around].argmax()]]
-        lengths = survey.distances[meter, sides]
         is_wired = all((meter, side) in locator.wires for side in sides.tolist())
-        is_between = is_wired or lengths.max() < survey.distances[sides[0], sides[1]]
+        is_between = is_wired or survey.distances[meter, sides].max() < survey.distances[sides[0], sides[1]]
         if is_between and (meter in named or np.ptp(shift_pu[named]) > _SAME_GAP * np.ptp(shift_pu[sides])):
-            moves = np.outer(shift_pu[sides] - shift_pu[meter], locator.baseline.whitening[meter])
-            either = [locator.rank(shift + move, already_open) for move in moves]
-            return _mixed(either, (lengths[::-1] / lengths.sum()).tolist())
+            gaps = shift_pu[sides] - shift_pu[meter]
+            moves, odds = np.outer(gaps, locator.baseline.whitening[meter]), np.abs(gaps[::-1]) + 1e-12
+            either = [locator.rank(Shift(shift.baseline, shift.level + move), already_open) for move in moves]
+            return _mixed(either, (odds / odds.sum()).tolist())
     return ranking
 
 
