@@ -131,14 +131,50 @@ def encode(item: Input) -> bytes:
 
 def decode(data: bytes) -> Input:
     """Raises `UnreadableInputError`. Arrays are read-only views of `data`."""
-    if data and data[0] > VERSION:
-        raise NewerInputError(f"a stored input has format {data[0]}, and this release reads up to {VERSION}")
-    try:
-        if data[1] in (_UPLOAD, _HISTORY):
-            return _decode_batch(data)
-        return _adapter(data[1]).validate_json(data[2:])
-    except (ValueError, TypeError, LookupError, struct.error) as error:
-        raise UnreadableInputError(f"a stored input is damaged: {error!r}") from error
+    return Decoder().decode(data)
+
+
+class Decoder:
+    """For the inputs of one feeder, whose uploads mostly name the same meters as the one before."""
+
+    def __init__(self) -> None:
+        self._text: bytes | None = None
+        self._meters: tuple[str, ...] = ()
+        self._reports: tuple[PowerReport, ...] = ()
+
+    def decode(self, data: bytes) -> Input:
+        if data and data[0] > VERSION:
+            raise NewerInputError(
+                f"a stored input has format {data[0]}, and this release reads up to {VERSION}"
+            )
+        try:
+            if data[1] in (_UPLOAD, _HISTORY):
+                return self._batch(data)
+            return _adapter(data[1]).validate_json(data[2:])
+        except (ValueError, TypeError, LookupError, struct.error) as error:
+            raise UnreadableInputError(f"a stored input is damaged: {error!r}") from error
+
+    def _batch(self, data: bytes) -> Upload | HistoryUpload:
+        _, kind, more, text_bytes, count = _HEAD.unpack_from(data)
+        start = _HEAD.size + text_bytes
+        if len(data) != start + count * _READING_BYTES:
+            raise ValueError("its length is wrong")
+        if (text := data[_HEAD.size : start]) != self._text:
+            meters, reports = from_json(text, cache_strings=False)
+            self._meters, self._reports = tuple(meters), tuple(PowerReport(*report) for report in reports)
+            self._text = text
+        meter_index = np.frombuffer(data, "<i4", count, start + 16 * count)
+        if count and meter_index.view("<u4").max() >= len(self._meters):
+            raise ValueError("a reading names no meter")
+        readings = Readings(
+            self._meters,
+            meter_index,
+            np.frombuffer(data, "<i8", count, start),
+            np.frombuffer(data, "<f8", count, start + 8 * count),
+        )
+        if kind == _HISTORY:
+            return HistoryUpload(readings)
+        return Upload(Batch(readings, self._reports), more=more)
 
 
 def _adapter(kind: int) -> TypeAdapter[Command]:
@@ -161,23 +197,3 @@ def _encode_batch(kind: int, batch: Batch, more: bool) -> bytes:
             readings.meter_index.astype("<i4", copy=False).tobytes(),
         )
     )
-
-
-def _decode_batch(data: bytes) -> Upload | HistoryUpload:
-    _, kind, more, text_bytes, count = _HEAD.unpack_from(data)
-    start = _HEAD.size + text_bytes
-    if len(data) != start + count * _READING_BYTES:
-        raise ValueError("its length is wrong")
-    meters, reports = from_json(data[_HEAD.size : start])
-    meter_index = np.frombuffer(data, "<i4", count, start + 16 * count)
-    if count and meter_index.view("<u4").max() >= len(meters):
-        raise ValueError("a reading names no meter")
-    readings = Readings(
-        tuple(meters),
-        meter_index,
-        np.frombuffer(data, "<i8", count, start),
-        np.frombuffer(data, "<f8", count, start + 8 * count),
-    )
-    if kind == _HISTORY:
-        return HistoryUpload(readings)
-    return Upload(Batch(readings, tuple(PowerReport(*report) for report in reports)), more=more)

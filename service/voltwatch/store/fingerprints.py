@@ -4,6 +4,7 @@ Fingerprints are stored, so the way they are made must not change within a forma
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import compress
@@ -20,6 +21,7 @@ GROUP_S = 60
 HISTORY_GROUP_S = DAY_S
 
 _POWER_LOST, _POWER_BACK = -1.0, -2.0  # No voltage is negative.
+_LARGEST_REMEMBERED = 8192
 
 Prints = NDArray[np.uint64]
 Bools = NDArray[np.bool_]
@@ -105,10 +107,10 @@ def rows(readings: Readings, index: NDArray[np.intp]) -> Readings:
 
 def _prints(batch: Batch) -> tuple[Prints, NDArray[np.int64]]:
     readings, reports = batch.readings, batch.power_reports
-    keys = np.frombuffer(b"".join(map(_meter_key, readings.meters)), "<u8")[readings.meter_index]
+    keys = _meter_keys(readings.meters)[readings.meter_index]
     time_s, values = readings.time_s, readings.volts
     if reports:
-        keys = np.append(keys, np.frombuffer(b"".join(_meter_key(r.meter) for r in reports), "<u8"))
+        keys = np.append(keys, _meter_keys([report.meter for report in reports]))
         time_s = np.append(time_s, [report.time_s for report in reports])
         values = np.append(values, [_POWER_BACK if report.powered else _POWER_LOST for report in reports])
     # The keys are random and the factor is odd, so the product is as good as random for each meter and stamp.
@@ -121,6 +123,15 @@ def _mixed(prints: Prints) -> Prints:
     return mixed ^ (mixed >> np.uint64(29))
 
 
-@lru_cache(maxsize=2**18)
-def _meter_key(name: str) -> bytes:
-    return hashlib.blake2b(name.encode(), digest_size=8).digest()
+def _meter_keys(names: Sequence[str]) -> Prints:
+    """Remembered for the list as a whole, since a feeder's uploads mostly name the same meters."""
+    text = "\0".join(names)  # No name holds a control character.
+    keys_in = _remembered_keys_in if len(text) + 8 * len(names) <= _LARGEST_REMEMBERED else _keys_in
+    return np.frombuffer(keys_in(text), "<u8", len(names))
+
+
+def _keys_in(text: str) -> bytes:
+    return b"".join([hashlib.blake2b(name, digest_size=8).digest() for name in text.encode().split(b"\0")])
+
+
+_remembered_keys_in = lru_cache(maxsize=4096)(_keys_in)

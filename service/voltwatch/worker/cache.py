@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from voltwatch.model.inputs import Decoder
 from voltwatch.monitor.feeder import Monitor
 
 BUDGET_BYTES = 600 * 2**20
@@ -16,6 +17,7 @@ class Loaded:
     monitor: Monitor
     version: str
     part_bytes: dict[str, int] = field(default_factory=dict)
+    decoder: Decoder = field(default_factory=Decoder)
 
     def note_parts(self, changed: Mapping[str, bytes], removed: Iterable[str] = ()) -> None:
         self.part_bytes.update((name, len(part)) for name, part in changed.items())

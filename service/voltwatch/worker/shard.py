@@ -147,7 +147,7 @@ class ShardRunner:
             await self._feeders.submit(feeder, WaitOver(now_s), wait_s=0)
             return None
 
-        turn = take_turn(monitor, claim, self._suspects.get(feeder))
+        turn = take_turn(monitor, loaded.decoder, claim, self._suspects.get(feeder))
         if finished:
             turn.totals.update({"fits": 1, "fit_us": round(finished.seconds * 1e6)})
         if (suspect := self._suspects.get(feeder)) and all(e.id != suspect.entry_id for e in claim.entries):

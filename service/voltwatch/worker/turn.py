@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from voltwatch.model.events import Alarm
-from voltwatch.model.inputs import HistoryUpload, NewerInputError, UnreadableInputError, Upload, decode
+from voltwatch.model.inputs import Decoder, HistoryUpload, NewerInputError, UnreadableInputError, Upload
 from voltwatch.monitor.feeder import Monitor
 from voltwatch.monitor.outbox import Output
 from voltwatch.store.totals import frame_counts
@@ -36,7 +36,7 @@ class EntryFailedError(Exception):
         self.suspect = suspect
 
 
-def take_turn(monitor: Monitor, claim: Claim, suspect: Suspect | None = None) -> Turn:
+def take_turn(monitor: Monitor, decoder: Decoder, claim: Claim, suspect: Suspect | None) -> Turn:
     turn = Turn(claim, done=claim.done)
     began_cpu_s, ends_at = time.thread_time(), time.monotonic() + TURN_S
     if not claim.entries and claim.busy_since_ms is None:
@@ -50,7 +50,7 @@ def take_turn(monitor: Monitor, claim: Claim, suspect: Suspect | None = None) ->
         try:
             if known and known.tries >= TRIES:
                 _set_aside(turn, entry, known.reason)
-            elif _accept(monitor, turn, entry):
+            elif _accept(monitor, decoder, turn, entry):
                 # Once committed, an entry can no longer be set aside, so a suspect is run to its end.
                 frames += _advance(monitor, turn, float("inf") if known else ends_at)
         except NewerInputError:
@@ -74,11 +74,11 @@ def take_turn(monitor: Monitor, claim: Claim, suspect: Suspect | None = None) ->
     return turn
 
 
-def _accept(monitor: Monitor, turn: Turn, entry: Entry) -> bool:
+def _accept(monitor: Monitor, decoder: Decoder, turn: Turn, entry: Entry) -> bool:
     try:
         if entry.number is None:
             raise UnreadableInputError("Voltwatch did not write this entry")
-        item = decode(entry.data)
+        item = decoder.decode(entry.data)
     except NewerInputError:
         raise
     except UnreadableInputError as error:
