@@ -26,7 +26,7 @@ from voltwatch.monitor.fitting import detector_class
 from voltwatch.monitor.network import build_network
 from voltwatch.monitor.roster import Roster
 
-_DETECTOR = "detector/"
+DETECTOR_PREFIX = "detector/"
 _LARGEST_SCORE = 1e12
 OTHER_UNIT = 10
 """No outage leaves a whole feeder's readings alike, and this many times lower or higher than they were."""
@@ -37,6 +37,12 @@ def finite(score: float) -> float:
     if -_LARGEST_SCORE <= score <= _LARGEST_SCORE:
         return float(score)
     return 0.0 if math.isnan(score) else math.copysign(_LARGEST_SCORE, score)
+
+
+def detector_parts_in(parts: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Under the names that the detector gave them."""
+    theirs = (name for name in parts if name.startswith(DETECTOR_PREFIX))
+    return {name.removeprefix(DETECTOR_PREFIX): parts[name] for name in theirs}
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,8 +62,8 @@ class Baseline:
     def __init__(
         self, parts: Mapping[str, bytes], tuning: Tuning, roster: Roster, topology: Topology | None
     ) -> None:
-        self._packed = parts["baseline"]
-        stored = unpack(self._packed)
+        self.packed = parts["baseline"]
+        stored = unpack(self.packed)
         self.detector_name: DetectorName = stored["detector"]
         self.interval_s: int = stored["interval_s"]
         self.columns: Ints = stored["columns"]
@@ -75,14 +81,10 @@ class Baseline:
         self._findings: tuple[Finding, ...] = ()
         self._outages: list[Outage] = []
         self._network, self._buses = build_network(self.meters, topology)
-        self._detector = self._load(
-            {name.removeprefix(_DETECTOR): part for name, part in parts.items() if name.startswith(_DETECTOR)}
-        )
+        self._detector = self._load(detector_parts_in(parts))
 
-    def parts(self) -> dict[str, bytes]:
-        parts = {_DETECTOR + name: packed for name, packed in self._detector.save().items()}
-        parts["baseline"] = self._packed
-        return parts
+    def detector_parts(self) -> dict[str, bytes]:
+        return self._detector.save()
 
     def retune(self, tuning: Tuning) -> None:
         if tuning != self._tuning:

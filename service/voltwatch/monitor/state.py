@@ -9,7 +9,7 @@ from voltwatch.detection.packing import StoredStateError, pack, unpack
 from voltwatch.model.settings import FeederSettings
 from voltwatch.model.topology import Topology
 from voltwatch.monitor.alarms import Alarms
-from voltwatch.monitor.baseline import Baseline
+from voltwatch.monitor.baseline import DETECTOR_PREFIX, Baseline, detector_parts_in
 from voltwatch.monitor.intake import Intake
 from voltwatch.monitor.notices import Notices, Troubles
 from voltwatch.monitor.now import pack_now, unpack_now
@@ -34,7 +34,9 @@ class State:
 
     def __init__(self, feeder: str, parts: Mapping[str, bytes], without: frozenset[str]) -> None:
         self.without = without
-        self._saved = dict(parts)
+        # The detector's parts are many, and are kept apart so that a frame need not rename them all.
+        self._saved = {name: part for name, part in parts.items() if not name.startswith(DETECTOR_PREFIX)}
+        self._saved_of_detector = detector_parts_in(parts)
         try:
             self._restore(feeder, parts)
         except StoredStateError:
@@ -100,8 +102,19 @@ class State:
         parts["meters"] = self.roster.pack()
         if self.power.spans or self.power.waiting:
             parts["power"] = pack(self.power.state())
+        of_detector = {}
         if self.baseline is not None:
-            parts.update(self.baseline.parts())
-        saved, self._saved = self._saved, parts
-        changed = {name: packed for name, packed in parts.items() if saved.get(name) != packed}
-        return changed, [name for name in saved if name not in parts]
+            parts["baseline"], of_detector = self.baseline.packed, self.baseline.detector_parts()
+        changed, gone = _difference(self._saved, parts, "")
+        more_changed, more_gone = _difference(self._saved_of_detector, of_detector, DETECTOR_PREFIX)
+        self._saved, self._saved_of_detector = parts, of_detector
+        return changed | more_changed, gone + more_gone
+
+
+def _difference(
+    saved: dict[str, bytes], parts: dict[str, bytes], prefix: str
+) -> tuple[dict[str, bytes], list[str]]:
+    changed = [name for name, packed in parts.items() if saved.get(name) != packed]
+    all_remain = len(parts) == len(saved) + sum(name not in saved for name in changed)
+    gone = [] if all_remain else [prefix + name for name in saved if name not in parts]
+    return {prefix + name: parts[name] for name in changed}, gone
