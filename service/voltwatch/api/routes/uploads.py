@@ -14,11 +14,11 @@ from voltwatch.api.openapi import file_body
 from voltwatch.api.parameters import feeder_in_path
 from voltwatch.api.parsing import Body
 from voltwatch.api.problems import REFUSALS, log_refusal, problem_for
-from voltwatch.api.routes.router import router_for
+from voltwatch.api.routes.router import BareRoute, router_for
 from voltwatch.api.service import Service, service_of
 from voltwatch.api.sockets import POLICY_VIOLATION, send_in_time
 
-router = router_for("Readings")
+router = router_for("Readings", BareRoute)
 _post = partial(router.post, status_code=202, response_model=Receipt, dependencies=[INGEST])
 
 
