@@ -3,14 +3,14 @@ import asyncio
 import pytest
 
 from voltwatch.worker import floor as module
-from voltwatch.worker.floor import NEARLY_IDLE, Floor
+from voltwatch.worker.floor import CROWD, NEARLY_IDLE, Floor
 
 pytestmark = pytest.mark.anyio
 
 
 def queue_up(floor, dues, log):
     async def turn(due_ms):
-        await floor.take(due_ms)
+        await floor.take(f"feeder-{due_ms}", due_ms)
         log.append(due_ms)
 
     return [asyncio.create_task(turn(due_ms)) for due_ms in dues]
@@ -36,9 +36,22 @@ async def test_commits_wait_for_company_until_the_turns_or_the_time_run_out(
     monkeypatch, gather_s, least, most
 ):
     monkeypatch.setattr(module, "GATHER_S", gather_s)
+    monkeypatch.setattr(module, "CROWD_WITHIN_S", 0)
     floor, order = Floor(), []
     turns = queue_up(floor, range(20), order)
     await asyncio.sleep(0)
     await floor.gather()
     assert least <= len(order) <= most
     await asyncio.gather(*turns)
+
+
+@pytest.mark.parametrize(("feeders", "waits"), [(CROWD, True), (CROWD - 1, False)])
+async def test_with_no_turn_queued_only_a_crowd_of_feeders_makes_a_commit_wait(monkeypatch, feeders, waits):
+    monkeypatch.setattr(module, "CROWD_WITHIN_S", 3600)
+    floor = Floor()
+    for turn in range(2 * CROWD):
+        await floor.take(f"feeder-{turn % feeders}", turn)
+    gathering = asyncio.create_task(floor.gather())
+    await asyncio.sleep(0)
+    assert gathering.done() != waits
+    await gathering

@@ -16,6 +16,8 @@ from voltwatch.worker.worker import Worker
 
 SWITCH_THREADS_EVERY_S = 0.001
 """Python's own 5 ms would be added to every read from Redis while a fit runs."""
+PARTIAL_COLLECTIONS_TO_A_FULL = 100
+"""Ten times Python's own. A full one stops turns for 0.1 s, to look through monitors that have no cycles."""
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ def run_worker(redis_url: str) -> None:
     detector_class("voltwatch")
     # What is loaded by now lives for ever, and looking through it would pause turns at each full collection.
     gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], PARTIAL_COLLECTIONS_TO_A_FULL)
     sys.setswitchinterval(SWITCH_THREADS_EVERY_S)
     runner = asyncio.Runner(loop_factory=auto_loop_factory(use_subprocess=True))
     with threadpool_limits(1), suppress(asyncio.CancelledError, KeyboardInterrupt), runner:

@@ -157,7 +157,7 @@ class ShardRunner:
     async def _monitor_at_its_turn(self, claim: Claim) -> Loaded:
         loaded = self._cache.take(claim.feeder, claim.version)
         parts = {} if loaded else await self._work.state(claim.feeder)
-        await self._floor.take(claim.due_ms)
+        await self._floor.take(claim.feeder, claim.due_ms)
         if loaded is None:
             loaded = Loaded(Monitor.load(claim.feeder, parts), claim.version)
             loaded.note_parts(parts)
