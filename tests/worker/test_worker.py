@@ -9,6 +9,7 @@ from tests.support.stores import (
     INTERVAL_S,
     START_S,
     caught_up,
+    client_for,
     done_through,
     events_of,
     eventually,
@@ -22,6 +23,7 @@ from voltwatch.model.inputs import Acknowledge
 from voltwatch.model.settings import FeederSettings
 from voltwatch.monitor.feeder import Monitor
 from voltwatch.monitor.retained import read_blocks
+from voltwatch.store import fits as stored_fits
 from voltwatch.store.keys import shard_of
 from voltwatch.store.uploads import Counts
 from voltwatch.store.work import ShardWork
@@ -161,6 +163,42 @@ async def test_a_long_fit_holds_up_no_other_feeder(store, monkeypatch):
 
         may_end.set()
         assert (await caught_up(store, slow)).status.state == "watching"
+
+
+async def test_a_fit_that_has_outlived_several_workers_is_put_off_and_loses_nothing(
+    store, backend, monkeypatch
+):
+    began, may_end = slow_fits(monkeypatch)
+    await send(store, 0, END)
+    for _ in range(stored_fits.FREE_TRIES):
+        async with working(store):
+            assert await asyncio.to_thread(began.wait, 60)
+        began.clear()
+
+    async def stalled():
+        return (await store.feeders.get("north")).stalled
+
+    async with working(store):
+        assert "never ended" in await eventually(stalled)
+        assert not began.is_set()
+        may_end.set()
+        record = SHARD.key("feeder", "north")
+        client_for(backend, record).hincrby(record, "fit_ms", -1000 * stored_fits.FIRST_WAIT_S)
+        let_time_pass(backend, "north", stored_fits.FIRST_WAIT_S)
+        assert (await caught_up(store, "north")).stalled is None
+
+    assert await events_of(store) == unbroken_events()
+
+
+async def test_a_fit_gets_every_retained_chunk_however_small_the_pages(store, monkeypatch):
+    async with working(store):
+        await send(store, 0, END)
+        await caught_up(store, "north")
+    whole = await store.feeders.chunks("north")
+    assert len(whole) > 3
+    for page_bytes in (1, 2 * len(whole[1]) + 1):
+        monkeypatch.setattr(stored_fits, "PAGE_BYTES", page_bytes)
+        assert await stored_fits.Fits(store.connection).chunks("north") == whole
 
 
 async def test_a_backlog_holds_up_no_other_feeder(store, monkeypatch):

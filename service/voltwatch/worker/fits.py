@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from voltwatch.monitor.fitting import FitRequest, Fitted, fit_baseline
-from voltwatch.store.feeders import Feeders
+from voltwatch.store.fits import Fits
 
 FITS_AT_ONCE = 3
 
@@ -19,13 +19,15 @@ class FinishedFit:
 
 
 class Fitter:
-    def __init__(self, feeders: Feeders) -> None:
-        self._feeders = feeders
+    def __init__(self, fits: Fits) -> None:
+        self._fits = fits
         self._slots = asyncio.Semaphore(FITS_AT_ONCE)
 
-    async def fit(self, feeder: str, request: FitRequest) -> FinishedFit:
+    async def fit(self, feeder: str, version: str, request: FitRequest) -> FinishedFit:
+        """Raises `FitPutOffError`."""
         async with self._slots:
-            chunks = await self._feeders.chunks(feeder)
+            await self._fits.begin(feeder, version)
+            chunks = await self._fits.chunks(feeder)
             result: Future[FinishedFit] = Future()
             # Not an executor, whose threads are waited for at exit. A fit that is cut short is done again.
             threading.Thread(target=_fit, args=(request, chunks, result), name="fit", daemon=True).start()

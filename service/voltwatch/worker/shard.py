@@ -11,6 +11,7 @@ from voltwatch.monitor.feeder import Monitor
 from voltwatch.monitor.fitting import FitRequest
 from voltwatch.store.batching import Batcher
 from voltwatch.store.errors import StoreUnavailableError, UnknownFeederError
+from voltwatch.store.fits import FitPutOffError
 from voltwatch.store.keys import Place, shard_of
 from voltwatch.store.relay import Relay
 from voltwatch.store.store import Store
@@ -119,6 +120,8 @@ class ShardRunner:
             return None
         except StoreUnavailableError:
             raise
+        except FitPutOffError as error:
+            return Turn(claim, stalled=str(error), retry_in_s=error.wait_s)
         except (StoredStateError, NewerInputError) as error:
             return Turn(claim, stalled=str(error), retry_in_s=RETRY_STALLED_S)
         except Exception as error:
@@ -164,7 +167,7 @@ class ShardRunner:
         return loaded
 
     def _start_fit(self, claim: Claim, request: FitRequest) -> None:
-        task = asyncio.create_task(self._fitter.fit(claim.feeder, request))
+        task = asyncio.create_task(self._fitter.fit(claim.feeder, claim.version, request))
         task.add_done_callback(lambda _: self.wake())
         self._fits[claim.feeder] = _Fit(claim.version, task)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from voltwatch.store.batching import Batcher
 from voltwatch.store.crew import CrewMember
 from voltwatch.store.errors import StoreUnavailableError
+from voltwatch.store.fits import Fits
 from voltwatch.store.keys import Place
 from voltwatch.store.leases import RENEW_EVERY_S
 from voltwatch.store.store import Store
@@ -32,7 +33,7 @@ class Worker:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._crew = CrewMember(store.connection)
-        self._shared = Shared(MonitorCache(), Fitter(store.feeders), Batcher(store.connection))
+        self._shared = Shared(MonitorCache(), Fitter(Fits(store.connection)), Batcher(store.connection))
         self._running: dict[Place, _Running] = {}
 
     async def run(self) -> None:
