@@ -1,14 +1,16 @@
 """A fleet of feeders through HTTP, the durable embedded server and workers, against the bare monitor.
 
-python -m benchmarks.throughput [--feeders 1000] [--rounds 10] [--workers 1] [--form table|rows]
+python -m benchmarks.throughput [--feeders 1000] [--rounds 10] [--workers 2] [--form table|rows]
 """
 
 import argparse
 import asyncio
 import tempfile
+import time
 from collections import Counter
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +52,22 @@ class Running:
         before = self.cpu_s()
         result = await work
         return result, self.cpu_s() - before
+
+    @asynccontextmanager
+    async def showing_conditions(self):
+        """What else the machine did meanwhile, without which two runs cannot be compared."""
+
+        def foreign_s():
+            machine = psutil.cpu_times()
+            busy_s = machine.user + machine.nice + machine.system + getattr(machine, "steal", 0)
+            ours = (psutil.Process(), *chain(*self.roles.values()))
+            return busy_s - sum(sum(process.cpu_times()[:4]) for process in ours)
+
+        rewrites, before_s, began_s = await self.info("aof_rewrites"), foreign_s(), time.perf_counter()
+        yield
+        share = max(foreign_s() - before_s, 0) / (time.perf_counter() - began_s)
+        rewrites = await self.info("aof_rewrites") - rewrites
+        show("  meanwhile", f"other work took {share:.0%} of a core; rewrites of Redis's log: {rewrites}")
 
     async def idle_share(self):
         """Of one core."""
@@ -99,6 +117,17 @@ def by_role(cpu_s, frames):
     return ", ".join(f"{role} {seconds / frames * 1000:.2f}" for role, seconds in cpu_s.items())
 
 
+def show_bare(members, first, quiet, before_s):
+    """A shared host's speed drifts, so the bare monitor is timed on both sides of the service."""
+    bare = BareMonitors(members)
+    bare.run(first)
+    after_s, readings = bare.run(quiet), len(members) * len(quiet) * METERS
+    mean_s = (before_s + after_s) / 2
+    sides = f"{readings / before_s:,.0f} before, {readings / after_s:,.0f} after"
+    show("bare monitor, readings a second", f"{readings / mean_s:,.0f} ({sides})")
+    return mean_s
+
+
 async def show_latency(run, frames, frames_a_second, expected_ids):
     async def all_heard():
         return len(run.driver.heard) >= len(expected_ids)
@@ -145,29 +174,31 @@ async def main(options):
 
     bare = BareMonitors(members)
     bare.run(first)
-    bare_s, bare_cpu_s = bare.run(quiet)
-    bare.run(later)
+    bare_before_s = bare.run(quiet)
+    outage_s = max(bare.run(range(frame, frame + 1)) for frame in later)
     expected_ids = bare.event_ids
     del bare
-    show("bare monitor, readings a second", f"{frames * METERS / bare_s:,.0f}")
 
     async with running(members, options) as run:
         _, cold_cpu_s = await run.timed(run.driver.flat_out(first))
         await run.settle()
         sent_bytes = await run.info("total_net_input_bytes")
-        whole_s, cpu_s = await run.timed(run.driver.flat_out(quiet))
+        async with run.showing_conditions():
+            whole_s, cpu_s = await run.timed(run.driver.flat_out(quiet))
+            show("end to end, readings a second", f"{frames * METERS / whole_s:,.0f}")
         sent_bytes = await run.info("total_net_input_bytes") - sent_bytes
-        show("end to end, readings a second", f"{frames * METERS / whole_s:,.0f}")
-        show("  as a share of the bare monitor", f"{bare_s / whole_s:.0%}", "at least 40%")
-        show(
-            "CPU for a frame, ms", f"{by_role(cpu_s, frames)}; bare monitor {bare_cpu_s / frames * 1000:.2f}"
-        )
+        await run.settle()
+        bare_s = show_bare(members, first, quiet, bare_before_s)
+        show("  end to end, as a share of that", f"{bare_s / whole_s:.1%}", "at least 40%")
+        show("CPU for a frame, ms", f"{by_role(cpu_s, frames)}; bare monitor {bare_s / frames * 1000:.2f}")
         show("  for a feeder's first, loading its state", by_role(cold_cpu_s, len(members)))
         state_kb = np.mean([sum(map(len, member.parts.values())) for member in members]) / 1000
         show(
             "sent to Redis for a frame, kB", f"{sent_bytes / frames / 1000:.1f}, of a state of {state_kb:.0f}"
         )
-        await show_latency(run, later, frames / whole_s / 2, expected_ids)
+        async with run.showing_conditions():
+            await show_latency(run, later, frames / whole_s / 2, expected_ids)
+        show("  bare monitor in the worst round, ms", f"{outage_s / len(members) * 1000:.2f} for a frame")
         await show_memory(run, members, later.stop)
         series, scrape_cpu_s = await run.timed(asyncio.to_thread(metrics_of, run.service))
         show("a scrape of /metrics", f"{len(series):,} series, {scrape_cpu_s.total():.2f} s of CPU")
@@ -192,7 +223,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--feeders", type=int, default=1000)
     parser.add_argument("--rounds", type=int, default=10, help="frames of each feeder in each timed phase")
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--workers", type=int, default=2, help="by default, one for each of two cores")
     parser.add_argument("--form", choices=("table", "rows"), default="table", help="the form of JSON sent")
     parser.add_argument("--folder", help="where the data goes: a real disk, or syncing costs nothing")
     with threadpool_limits(1):

@@ -60,7 +60,8 @@ class Driver:
 
     async def listen(self):
         async with (
-            httpx.AsyncClient(trust_env=False, timeout=None) as client,
+            # Loading certificates, which plain HTTP never needs, would hold up the first frames.
+            httpx.AsyncClient(trust_env=False, timeout=None, verify=False) as client,
             client.stream("GET", f"{self._service.url}/v1/events/stream?after=0-0") as response,
         ):
             async for line in response.aiter_lines():

@@ -1,6 +1,6 @@
 """Feeders that are already watching, and the frames that each will send.
 
-Fitting a thousand baselines would take most of an hour. So one simulated feeder is fitted and run, and each
+Fitting a thousand baselines would take twenty minutes. So one simulated feeder is fitted and run, and each
 feeder of the fleet starts from its state at some frame, with meters of its own names.
 """
 
@@ -101,16 +101,16 @@ class BareMonitors:
         self.event_ids = set()
 
     def run(self, frames):
-        """Seconds by the clock and of CPU, for these frames of every feeder in the order of sending."""
+        """Seconds for these frames of every feeder in the order of sending."""
         pairs = list(zip(self._members, self._monitors, strict=True))
         work = [(monitor, member.upload(frame)) for frame, (member, monitor) in product(frames, pairs)]
-        began_s, began_cpu_s = time.perf_counter(), time.process_time()
+        began_s = time.perf_counter()
         for monitor, upload in work:
             monitor.accept(upload)
             while monitor.busy:
                 monitor.advance()
             self.event_ids.update(event.id for event in monitor.take_output().events)
-        return time.perf_counter() - began_s, time.process_time() - began_cpu_s
+        return time.perf_counter() - began_s
 
 
 async def install(store, members):
