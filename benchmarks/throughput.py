@@ -25,7 +25,7 @@ from tests.support.service import RunningService
 from tests.support.stores import eventually
 from voltwatch.api.server import run_loop
 from voltwatch.monitor.fitting import retention_s
-from voltwatch.store.keys import shard_of
+from voltwatch.store.keys import SHARDS, shard_of
 from voltwatch.store.store import Store
 
 IDLE_S = 10
@@ -106,7 +106,10 @@ async def running(members, options):
 
 
 async def _all_at_work(store, workers):
-    return (await store.health()).workers == workers
+    """Shards change hands for some seconds after the workers start, which would slow a short phase."""
+    holders = await store.connection.commands([("GET", shard.key("lease", "shard")) for shard in SHARDS])
+    shares = Counter(holders)
+    return None not in shares and len(shares) == workers and max(shares.values()) - min(shares.values()) <= 1
 
 
 def show(name, figure, target=""):
