@@ -90,7 +90,6 @@ async def test_a_new_worker_for_every_few_frames_changes_no_event(store):
 
 async def test_the_shortest_turns_with_nothing_kept_in_memory_change_no_event(store, monkeypatch):
     monkeypatch.setattr(turn, "TURN_S", 0)
-    monkeypatch.setattr(turn, "FRAMES_BETWEEN_LOOKS", 1)
     monkeypatch.setattr(MonitorCache, "keep", lambda *_: None)
     await send(store, 0, END)
     async with working(store):

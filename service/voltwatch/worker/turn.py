@@ -13,7 +13,6 @@ from voltwatch.store.work import Claim, Entry, Standing, Turn
 
 TURN_S = 0.02
 """Then the next feeder has its turn. Where a turn ends changes no event."""
-FRAMES_BETWEEN_LOOKS = 8
 TRIES = 3
 
 log = logging.getLogger(__name__)
@@ -102,7 +101,7 @@ def _accept(monitor: Monitor, decoder: Decoder, turn: Turn, entry: Entry) -> boo
 def _advance(monitor: Monitor, turn: Turn, ends_at: float) -> int:
     """Returns the number of frames done. There is always at least one step, however late it is."""
     while monitor.busy and not monitor.fit_wanted:
-        monitor.advance(FRAMES_BETWEEN_LOOKS)
+        monitor.advance(1)  # One frame of a large feeder can fill a turn.
         if time.monotonic() > ends_at:
             break
     return _collect(monitor, turn).frames
