@@ -11,6 +11,7 @@ from voltwatch.monitor.feeder import Monitor
 from voltwatch.monitor.fitting import FitRequest
 from voltwatch.store.batching import Batcher
 from voltwatch.store.errors import StoreUnavailableError, UnknownFeederError
+from voltwatch.store.fits import FitPutOffError
 from voltwatch.store.keys import Place, shard_of
 from voltwatch.store.relay import Relay
 from voltwatch.store.store import Store
@@ -119,6 +120,8 @@ class ShardRunner:
             return None
         except StoreUnavailableError:
             raise
+        except FitPutOffError as error:
+            return Turn(claim, stalled=str(error), retry_in_s=error.wait_s)
         except (StoredStateError, NewerInputError) as error:
             return Turn(claim, stalled=str(error), retry_in_s=RETRY_STALLED_S)
         except Exception as error:
@@ -147,7 +150,7 @@ class ShardRunner:
             await self._feeders.submit(feeder, WaitOver(now_s), wait_s=0)
             return None
 
-        turn = take_turn(monitor, claim, self._suspects.get(feeder))
+        turn = take_turn(monitor, loaded.decoder, claim, self._suspects.get(feeder))
         if finished:
             turn.totals.update({"fits": 1, "fit_us": round(finished.seconds * 1e6)})
         if (suspect := self._suspects.get(feeder)) and all(e.id != suspect.entry_id for e in claim.entries):
@@ -157,14 +160,14 @@ class ShardRunner:
     async def _monitor_at_its_turn(self, claim: Claim) -> Loaded:
         loaded = self._cache.take(claim.feeder, claim.version)
         parts = {} if loaded else await self._work.state(claim.feeder)
-        await self._floor.take(claim.due_ms)
+        await self._floor.take(claim.feeder, claim.due_ms)
         if loaded is None:
             loaded = Loaded(Monitor.load(claim.feeder, parts), claim.version)
             loaded.note_parts(parts)
         return loaded
 
     def _start_fit(self, claim: Claim, request: FitRequest) -> None:
-        task = asyncio.create_task(self._fitter.fit(claim.feeder, request))
+        task = asyncio.create_task(self._fitter.fit(claim.feeder, claim.version, request))
         task.add_done_callback(lambda _: self.wake())
         self._fits[claim.feeder] = _Fit(claim.version, task)
 
