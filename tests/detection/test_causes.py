@@ -194,3 +194,8 @@ def test_one_customer_without_supply_does_not_slow_the_search_for_lines():
     (dark, line), _ = watched(simulated(MeterFault(LIVE + 2, None, 5, "zero"), *one_outage().script))
     assert (dark.views[-1].cause, dark.views[-1].meters) == ("dark", (5,))
     assert (line.raised, line.views[-1].cause) == (20, "line")
+
+
+def test_a_step_too_large_for_a_regulator_is_withdrawn_once_it_has_stood_for_a_day():
+    (story,), _ = watched(simulated(RegulatorStep(START, None, spur_line(8), 0.045), radial=True))
+    assert story.ended <= 20 + DAY + 1

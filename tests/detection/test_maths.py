@@ -11,6 +11,7 @@ from voltwatch.detection import pgd, posterior
 from voltwatch.detection.baseline import LOOKBACK, SPANS, fit_baselines
 from voltwatch.detection.drift import Drift
 from voltwatch.detection.evidence import WidePrior
+from voltwatch.detection.innocence import varies_like_a_flow
 from voltwatch.detection.interface import Tuning
 from voltwatch.detection.learner import Learner
 from voltwatch.detection.view import View
@@ -150,3 +151,11 @@ def test_a_lost_reading_takes_its_conditional_mean(frames):
     covariance, centred = baseline.colouring @ baseline.colouring.T, frames[0] - baseline.mean
     expected = covariance[:2, 2:] @ np.linalg.solve(covariance[2:, 2:], centred[2:]) + baseline.mean[:2]
     np.testing.assert_allclose(filled, [*expected, *frames[0, 2:]])
+
+
+def test_an_offset_speaks_for_a_line_only_if_it_moves_as_a_flow_does(rng):
+    expected, spread = 0.005 * rng.standard_normal(16), 5e-5
+    noise, flow = spread * rng.standard_normal(8), 0.003 * (1 + 0.2 * rng.standard_normal(8))
+    assert varies_like_a_flow(expected[-8:] + flow + noise, expected, spread) > 3
+    assert varies_like_a_flow(expected[-8:] + 0.003 + noise, expected, spread) < 0
+    assert varies_like_a_flow(expected[-12:-4] + noise, expected, spread) < 0

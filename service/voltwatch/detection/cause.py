@@ -102,7 +102,8 @@ class Step:
         share = innocence.detail_share(view.baseline, load, shift @ shape, shift @ detail)
         rows = rows - np.outer(rows @ shape, shape) - share * np.outer(rows @ detail, detail)
         as_a_fall = rows * -np.sign(shift @ shape) / cause.slack(energy, len(shape))
-        left = view.prior.evidence_of_a_rise(view.steps(as_a_fall, self._track.position.usable))
+        steps = view.steps(as_a_fall, self._track.position.usable)
+        left = view.prior.evidence_of_a_rise(steps, view.baseline.beside[load])
         return left + cause.discount(self._threshold, float(innocence.load_rarity(energy)))
 
     def _as_tap(self, shift: Floats, frames: int) -> _Tap | None:

@@ -46,9 +46,11 @@ class WidePrior:
         together = np.minimum(rises + _FALLS_ALONE * falls.clip(0), falls + _RISES_ALONE * rises.clip(0))
         return np.asarray(np.minimum(whole, together + _TOGETHER_COST))
 
-    def evidence_of_a_rise(self, tamed: Floats) -> Floats:
-        """For what is left once a fall has been put down to a load: the line's other end must rise."""
-        rises, falls, whole = self._sides(tamed)
+    def evidence_of_a_rise(self, tamed: Floats, beside: Bools) -> Floats:
+        """For what is left once a fall has been put down to a load: the line's other end must rise.
+        Falls that are not `beside` that one are other loads."""
+        rises, _, whole = self._sides(tamed)
+        falls = self._sides(tamed * beside)[1]
         together = rises + (_FALLS_ALONE * falls).clip(0, _MOST_FROM_FALLS)
         return np.asarray(np.minimum(whole, together + _TOGETHER_COST))
 

@@ -123,7 +123,11 @@ def _as_loads(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats)
     more *= detail_share(baseline, meters, amounts, more)
     left = steps - amounts[:, None] * shapes - more[:, None] * details
     left *= (-np.sign(amounts) / LOAD.slack(amounts**2, baseline.size))[:, None]
-    return prior.evidence_of_a_rise(prior.tame(left)) + LOAD.cost + load_rarity(amounts**2)
+    return (
+        prior.evidence_of_a_rise(prior.tame(left), baseline.beside[meters])
+        + LOAD.cost
+        + load_rarity(amounts**2)
+    )
 
 
 def _as_meters(baseline: Baseline, prior: WidePrior, steps: Floats, gain: Floats) -> Floats:

@@ -22,7 +22,7 @@ _HELD_FRAMES = 6
 _LONG_FRAMES = 96
 _FAINT_ENERGY = 12.0
 _PLAIN_BLOCK = 0.9
-_ALL_ONE_METER = 0.98
+_PLAIN_OFFSET, _STEADY = 15.0, 0.01
 _UNTIED, _LOOSELY_TIED = 0.8, 1.5
 
 
@@ -86,14 +86,6 @@ class OpenOutages:
         """Whether an open branch is thought to end at this meter, whose oddness is then no fault."""
         return any(meter in suspect.meters for outage in self.open for suspect in outage.ranking.named)
 
-    def blame(self, meter: int) -> None:
-        """End what was never more than this meter's error."""
-        error = self._baseline.whitening[[meter]]
-        for outage in self.open:
-            is_young = outage.cause != "dark" and outage.age <= STUDY_FRAMES
-            if is_young and innocence.likeness(outage.shift, error)[1] > _ALL_ONE_METER:
-                outage.really, outage.meters = "meter", [meter]
-
     def doubt_in_shapes(self) -> float:
         """The energy that the newest frame may have outside the learned shapes, for want of frames to learn
         them from. An outage that has already shown several shapes, as on three phases, may show more."""
@@ -131,7 +123,7 @@ class OpenOutages:
             outage.island.follow(voltages)
 
     def _reconsider(self, outage: Disturbance) -> None:
-        """A false alarm that a meter or a load caused would never end. More frames show it up."""
+        """A false alarm that a meter, a load or a regulator caused would never end. Time shows it up."""
         baseline, track = self._baseline, self._track
         if outage.age == STUDY_FRAMES and outage.ranking.suspects:
             meter, likeness = innocence.likeness(outage.shift, baseline.whitening)
@@ -141,11 +133,22 @@ class OpenOutages:
         elif outage.age % _LONG_FRAMES == 0 and len(self.open) == 1:
             if outage.island is not None and track.find_island(track.deviations(_MEMORY), _LOOSELY_TIED):
                 return
-            lasting = baseline.without_supply(track.deviations(2 * _MEMORY).mean(axis=0))
+            recent = baseline.without_supply(track.deviations(2 * _MEMORY))
+            lasting = recent.mean(axis=0)
+            if self._is_regulator(recent, lasting):
+                outage.really = "load"
+                return
             meter, like_meter = innocence.likeness(lasting, baseline.whitening)
             likeness = max(like_meter, innocence.likeness(lasting, baseline.load_levels)[1])
             if likeness > 0.6 and (1 - likeness) * (lasting @ lasting) < _FAINT_ENERGY:
                 outage.really, outage.meters = "meter" if like_meter == likeness else "load", [meter]
+
+    def _is_regulator(self, recent: Floats, lasting: Floats) -> bool:
+        """A block's offset that has not moved for many hours. A line's would have, with the load."""
+        energy = float(lasting @ lasting)
+        if energy < _PLAIN_OFFSET**2 or (recent @ lasting).std() > _STEADY * energy + 1.5 * energy**0.5:
+            return False
+        return pattern.stepped_block(self._baseline, lasting, self._track.view.sections).fit > _PLAIN_BLOCK
 
     def _study(self, outage: Disturbance, place: bool, must_place: bool) -> None:
         own = outage.own_part(self._track.deviations(outage.age), self._baseline.carry)

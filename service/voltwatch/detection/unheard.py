@@ -26,7 +26,9 @@ def rank(locator: Locator, shift: Shift, already_open: Collection[list[int]], un
             continue
         sides = around[[shift_pu[around].argmin(), shift_pu[around].argmax()]]
         is_wired = all((meter, side) in locator.wires for side in sides.tolist())
-        is_between = is_wired or survey.distances[meter, sides].max() < survey.distances[sides[0], sides[1]]
+        is_between = (
+            is_wired or survey.admittances[meter, sides].min() > survey.admittances[sides[0], sides[1]]
+        )
         if is_between and (meter in named or np.ptp(shift_pu[named]) > _SAME_GAP * np.ptp(shift_pu[sides])):
             gaps = shift_pu[sides] - shift_pu[meter]
             moves, odds = np.outer(gaps, locator.baseline.whitening[meter]), np.abs(gaps[::-1]) + 1e-12

@@ -228,8 +228,6 @@ class Zone:
 
     def _try(self, probation: Probation) -> Onset | None:
         is_island = self.meters.judge(probation, undisturbed=not self.outages.open)
-        if probation.fault == "glitching":
-            self.outages.blame(probation.meter)
         is_known = any(probation.meter in outage.meters for outage in self.outages.open)
         if is_island and not is_known and probation.log_ratio >= self._log_b:
             return Onset("island", min(probation.age, STUDY_FRAMES), probation.log_ratio)

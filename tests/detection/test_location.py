@@ -1,0 +1,57 @@
+"""The branch is named from all the phases and all the meters that have something to say."""
+
+import numpy as np
+import pytest
+
+from tests.detection.watching import names, watched
+from tests.support.feeders import LIVE, loop_line, one_outage, simulated
+from voltwatch.detection.clues import wiring_clues
+from voltwatch.detection.geometry import sections
+from voltwatch.detection.interface import Network
+from voltwatch.detection.wiring import twins, wires
+from voltwatch.study.simulator.script import CommsGap, Outage
+
+# Buses 0-1-2-3 in a row. Phase 0 has meters 0 to 3, one on each; phase 1 has 4 and 5, on the first and last.
+TWO_PHASES = wires(
+    Network(np.array([0, 1, 2, 3, 0, 3]), np.array([0, 0, 0, 0, 1, 1]), np.array([[0, 1], [1, 2], [2, 3]]))
+)
+
+
+def test_one_branch_has_a_name_on_each_phase():
+    assert sorted(twins(TWO_PHASES, [1, 2])) == [(4, 5), (5, 4)]
+    assert sorted(pair for pair in twins(TWO_PHASES, [4, 5]) if pair[0] < pair[1]) == [(0, 1), (1, 2), (2, 3)]
+    assert twins(TWO_PHASES, [0, 3]) == []
+
+
+def test_a_dipole_on_one_phase_speaks_for_the_branch_on_the_others():
+    known = dict.fromkeys(("distance", "meter_between", "admittance"), np.zeros(3))
+    high, low, dipoles = np.array([1, 4, 0]), np.array([2, 5, 3]), np.array([2.0, 0.5, 1.0])
+    found = wiring_clues(TWO_PHASES, known | {"dipole": dipoles}, high, low)
+    assert found["other_phases"].tolist() == [0.5, 2.0, 0.0]
+    assert np.exp(found["run"]) == pytest.approx([1, 3, 1])
+
+
+def test_the_sections_of_a_row_of_meters_are_its_ends():
+    places = np.array([2.0, 0.0, 4.0, 1.0, 3.0])
+    found = sections(np.abs(places[:, None] - places) + 0.01)
+    assert sorted(sorted(places[row].tolist()) for row in found) == [[0], [0, 1], [3, 4], [4]]
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_branch_at_a_silent_meter_is_a_suspect(side):
+    outage = one_outage(profile="exact")
+    (meter,) = outage.outages[0].branches[0].ends[side]
+    recording = simulated(CommsGap(LIVE, LIVE + 60, (meter,)), *outage.script, profile="exact")
+    (story,), _ = watched(recording)
+    assert any(names(story, recording, rank=rank) for rank in (0, 1))
+    assert story.at(27).suspects[0].confidence < 0.95
+
+
+def test_the_meter_at_a_branchs_end_is_not_set_aside_whenever_it_opens():
+    """Lasting offsets are looked for in every eighth frame, so one of these begins in such a frame."""
+    starts = [LIVE + 60 + 81 * turn for turn in range(8)]
+    script = (Outage(start, start + 16, (loop_line(),)) for start in starts)
+    recording = simulated(*script, profile="exact", samples=starts[-1] + 40)
+    stories, _ = watched(recording)
+    assert [story.at(story.raised + 7).suspects[0].confidence > 0.95 for story in stories] == [True] * 8
+    assert all(names(story, recording) for story in stories)
