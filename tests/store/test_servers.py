@@ -12,6 +12,7 @@ from tests.support.stores import caught_up, eventually, frames, working
 from voltwatch.model.errors import InputError
 from voltwatch.store import connection
 from voltwatch.store.crew import CrewMember
+from voltwatch.store.embedded import server_binary
 from voltwatch.store.errors import StoreFullError, StoreUnavailableError
 from voltwatch.store.keys import FORMAT_VERSION, HUB
 from voltwatch.store.store import Store
@@ -57,6 +58,28 @@ async def test_uploads_that_share_a_round_trip_get_their_own_answers_and_fail_to
         outcomes = await asyncio.gather(upload(6), upload(7), return_exceptions=True)
         server.process().resume()
         assert [type(outcome) for outcome in outcomes] == [StoreUnavailableError] * 2
+
+
+@pytest.mark.parametrize("binary", [server_binary, pytest.param(system_redis, marks=pytest.mark.system)])
+@pytest.mark.parametrize("trouble", [None, "full", "no scripts", "no transactions"])
+async def test_a_large_batch_runs_once_and_in_one_step_where_it_can(tmp_path, binary, trouble):
+    call = ("count", HUB, ("readings:rejected", 1, bytes(connection.READ_AT_ONCE_BYTES)))
+    with RedisServer(tmp_path, binary()) as server:
+        client = server.client()
+        if trouble == "no transactions":
+            client.execute_command("ACL", "SETUSER", "default", "-@transaction")
+        async with Store(server.url) as store:
+            await store.connection.run_many([call])
+            client.config_set("maxmemory", int(trouble == "full"))
+            if trouble == "no scripts":
+                client.script_flush()
+            client.config_resetstat()
+
+            await store.connection.run_many([call] * 4)
+
+            assert (await store.totals()).readings["rejected"] == 5
+            if trouble is None:
+                assert client.info("commandstats")["cmdstat_exec"]["calls"] == 1
 
 
 async def test_a_redis_that_is_away_at_the_start_is_waited_for(server):

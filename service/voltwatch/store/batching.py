@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from voltwatch.store.connection import Argument, Call, Connection
+from voltwatch.store.connection import Argument, Call, Connection, bytes_in
 from voltwatch.store.keys import Place
 
 LARGEST_SHARED_BYTES = 64 * 1024
@@ -24,9 +24,8 @@ class Batcher:
         return (await self.run_in_order([(name, place, arguments)]))[0]
 
     async def run_in_order(self, calls: Sequence[Call]) -> list[Any]:
-        size = sum(len(word) for _, _, arguments in calls for word in arguments if isinstance(word, bytes))
         # On a cluster, a node that is away would hold up the calls for the others.
-        if size > LARGEST_SHARED_BYTES or not self._connection.is_single:
+        if bytes_in(calls) > LARGEST_SHARED_BYTES or not self._connection.is_single:
             return await self._connection.run_in_order(calls)
         replies: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
         self._queued.append((calls, replies))

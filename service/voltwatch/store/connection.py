@@ -21,6 +21,8 @@ REPLY_TIMEOUT_S = 5.0
 LONGEST_BLOCK_S = 3.0
 """A blocking read must come back before the socket gives up on it."""
 MAX_CONNECTIONS = 2000
+READ_AT_ONCE_BYTES = 16 * 1024
+"""Redis reads this much of a request, runs it, and syncs to disk before it reads on."""
 
 Argument = bytes | str | int | float
 Command = Sequence[Argument]
@@ -59,6 +61,7 @@ class Connection:
         self._client: Redis | RedisCluster | None = None
         self._connecting: asyncio.Task[Redis | RedisCluster] | None = None
         self._scripts_sent: set[str] = set()
+        self._has_transactions = False
 
     @property
     def is_single(self) -> bool:
@@ -107,8 +110,12 @@ class Connection:
 
     async def try_many(self, calls: Sequence[Call]) -> list[Any]:
         """As `run_many`, but a script that fails has its `StoreUnavailableError` for a reply."""
+        commands = [self._evaluating(*call) for call in calls]
         with _translated():
-            replies = await self._pipelined([self._evaluating(*call) for call in calls])
+            if self._has_transactions and len(calls) > 2 and bytes_in(calls) > READ_AT_ONCE_BYTES:
+                replies = await self._with_one_sync(commands)
+            else:
+                replies = await self._pipelined(commands)
         for index, reply in enumerate(replies):
             if isinstance(reply, exceptions.NoScriptError):
                 name, place, rest = calls[index]
@@ -146,12 +153,20 @@ class Connection:
         self._scripts_sent.add(name)
         return ("EVAL", script(name).source, 1, place.prefix, *arguments)
 
-    async def _pipelined(self, commands: Sequence[Command]) -> list[Any]:
+    async def _with_one_sync(self, commands: Sequence[Command]) -> list[Any]:
+        """In a transaction, none of them runs until all have been read."""
+        try:
+            return await self._pipelined(commands, transaction=True)
+        except _TRANSACTION_DISCARDED:
+            # A full Redis queues nothing, not even the scripts that it would run.
+            return await self._pipelined(commands)
+
+    async def _pipelined(self, commands: Sequence[Command], transaction: bool = False) -> list[Any]:
         client = self._client or await self._connected()
         if isinstance(client, RedisCluster):
             # Sent one by one, a node that is away fails only its own commands.
             return await asyncio.gather(*(_execute(client, c) for c in commands), return_exceptions=True)
-        pipeline: Any = client.pipeline(transaction=False)
+        pipeline: Any = client.pipeline(transaction=transaction)
         for command in commands:
             pipeline.execute_command(*command)
         async with asyncio.timeout(REPLY_TIMEOUT_S):
@@ -173,11 +188,16 @@ class Connection:
                 await client.aclose()
                 client = RedisCluster.from_url(self._url, **_OPTIONS | _CLUSTER_OPTIONS)
             check_format(await _execute(client, _READ_FORMAT))
+            self._has_transactions = isinstance(client, Redis) and await _allows_transactions(client)
         except BaseException:
             await client.aclose()
             raise
         self._client = client
         return client
+
+
+def bytes_in(calls: Sequence[Call]) -> int:
+    return sum(len(word) for _, _, arguments in calls for word in arguments if isinstance(word, bytes))
 
 
 def check_format(version: bytes | None) -> None:
@@ -193,6 +213,17 @@ _URL_PARTS = {"host", "port", "path", "db", "username", "password", "connection_
 }
 _READ_FORMAT = ("HGET", HUB.key("format"), "version")
 _REDIS_FAULTS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+_TRANSACTION_DISCARDED = (exceptions.OutOfMemoryError, exceptions.ExecAbortError)
+
+
+async def _allows_transactions(client: Any) -> bool:
+    """Asked beforehand, since the commands that follow a refused MULTI run all the same."""
+    try:
+        async with asyncio.timeout(REPLY_TIMEOUT_S):
+            await client.pipeline(transaction=True).execute_command(*_READ_FORMAT).execute()
+    except exceptions.ResponseError:
+        return False
+    return True
 
 
 async def _execute(client: Any, command: Command, **options: Any) -> Any:
