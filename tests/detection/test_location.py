@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.detection.watching import names, watched
-from tests.support.feeders import LIVE, loop_line, one_outage, simulated
+from tests.support.feeders import LIVE, METERS, loop_line, one_outage, simulated
 from voltwatch.detection.clues import wiring_clues
 from voltwatch.detection.geometry import sections
 from voltwatch.detection.interface import Network
@@ -55,3 +55,16 @@ def test_the_meter_at_a_branchs_end_is_not_set_aside_whenever_it_opens():
     stories, _ = watched(recording)
     assert [story.at(story.raised + 7).suspects[0].confidence > 0.95 for story in stories] == [True] * 8
     assert all(names(story, recording) for story in stories)
+
+
+@pytest.mark.parametrize("with_branches", [False, True])
+@pytest.mark.parametrize("rank", [0, 1])
+def test_three_phase_meters_name_one_branch_once(rank, with_branches):
+    phases = [simulated(Outage(LIVE + 20, LIVE + 40, (loop_line(rank),)), seed=seed) for seed in range(3)]
+    bus, phase = np.concatenate([each.meter_bus for each in phases]), np.repeat(range(3), METERS)
+    network = Network(bus, phase, phases[0].network().branches[: None if with_branches else 0])
+    (story,), _ = watched(phases[0], volts=np.hstack([each.volts for each in phases]), network=network)
+    finding, buses = story.at(27), set(phases[0].grid.ends[loop_line(rank)].tolist())
+    assert finding.lines == 1
+    assert [set(bus[suspect.meters].tolist()) == buses for suspect in finding.suspects[:2]] == [True, False]
+    assert finding.suspects[0].confidence > 0.5

@@ -13,7 +13,7 @@ from voltwatch.detection.fitting import fit_zones
 from voltwatch.detection.geometry import meter_distances, spanning_pairs
 from voltwatch.detection.interface import Assessment, Bools, Floats, History, Ints, Network, Tuning
 from voltwatch.detection.packing import pack, unpack
-from voltwatch.detection.wiring import wires
+from voltwatch.detection.wiring import Channels, wires
 from voltwatch.detection.zone import Onset, Zone
 from voltwatch.detection.zone_state import ZoneSaver, load_zone, plain_section, read_section
 
@@ -67,10 +67,14 @@ class VoltwatchDetector:
     def use_network(self, network: Network | None) -> None:
         wired = wires(network) if network else {}
         for zone in self.zones:
-            place = {meter: at for at, meter in enumerate(zone.layout.meters.tolist())}
-            zone.outages.locator.wires = {
+            meters, locator = zone.layout.meters, zone.outages.locator
+            place = {meter: at for at, meter in enumerate(meters.tolist())}
+            locator.wires = {
                 (place[a], place[b]): wire for (a, b), wire in wired.items() if a in place and b in place
             }
+            locator.channels = None
+            if network and not locator.wires:
+                locator.channels = Channels(network.bus[meters], network.phase[meters])
 
     def neighbours(self) -> Ints:
         pairs = [zone.layout.meters[spanning_pairs(meter_distances(zone.baseline))] for zone in self.zones]

@@ -1,6 +1,6 @@
 """Ranks the branches that may be open, with the probability of each."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from voltwatch.detection.clues import (
 from voltwatch.detection.interface import Bools, Floats, Ints, Suspect
 from voltwatch.detection.location_weights import WEIGHTS
 from voltwatch.detection.pattern import Shift
-from voltwatch.detection.wiring import Wires, twins
+from voltwatch.detection.wiring import Channels, Wires, twins
 
 _CANDIDATES, _SECOND_CANDIDATES = 200, 60
 _LISTED = 5
@@ -41,6 +41,8 @@ class Locator:
     def __init__(self, baseline: Baseline, without: frozenset[str] = frozenset()) -> None:
         self.baseline = baseline
         self.wires: Wires = {}
+        self.channels: Channels | None = None
+        """Stands in for the wires in telling which pairs name one branch."""
         self._dipole_only = "clues" in without
 
     @cached_property
@@ -62,10 +64,15 @@ class Locator:
 
     def all_ends(self, high: int, low: int) -> list[int]:
         """These two, and then the meters at the same branch's ends on the other phases."""
-        return [high, low, *sorted({meter for meter, _ in twins(self.wires, [high, low])} - {high, low})]
+        return [high, low, *sorted({meter for meter, _ in self._twins([high, low])} - {high, low})]
+
+    def names(self, suspects: Iterable[Suspect]) -> list[list[int]]:
+        """The meters of these branches, on every phase."""
+        own = [suspect.meters for suspect in suspects]
+        return own + [list(pair) for ends in own if len(ends) == 2 for pair in self._twins(ends)]
 
     def same_branch(self, ends: list[int], high: Ints, low: Ints) -> Bools:
-        names = {(ends[0], ends[1]), *twins(self.wires, ends)}
+        names = {(ends[0], ends[1]), *self._twins(ends)}
         return np.array([pair in names for pair in zip(high.tolist(), low.tolist(), strict=True)])
 
     def rank(self, shift: Shift, already_open: Collection[list[int]] = ()) -> Ranking:
@@ -78,6 +85,7 @@ class Locator:
         clues = line_clues(self.survey, shift, high, low)
         scores = self._weigh("line", clues, high, low)
         alone = _softmax(20 * clues["as_loads"] if self._dipole_only else scores)
+        alone = self._pooled(alone, high, low)
         first = int(alone.argmax())
         ends = self.all_ends(int(high[first]), int(low[first]))
 
@@ -89,8 +97,8 @@ class Locator:
         alone = np.pad(alone, (0, len(high) - len(alone)))
         same = self.same_branch(ends, high, low)
         scores[same], alone[same], alone[first] = -np.inf, 0, min(alone[same].sum(), 1)
-        also = _softmax(np.append(scores, 0.0))[:-1]
-        chances = np.minimum(alone + also - alone * also, alone[first])
+        also = self._pooled(_softmax(np.append(scores, 0.0))[:-1], high, low)
+        chances = np.minimum(self._pooled(alone + also - alone * also, high, low), alone[first])
         order = [first, *(int(at) for at in np.argsort(-chances, kind="stable") if at != first)]
         # Voltages part most at the open branch itself. Elsewhere they only tilt, across many meters.
         clarity = float(gaps[high[first], low[first]] * np.exp(-max(clues["meter_between"][first], 0)))
@@ -106,10 +114,16 @@ class Locator:
         high, low = self.candidates((supplied[:, None] & dark).astype(float))
         clues = boundary_clues(self.survey, dark, supplied, high, low)
         scores = self._weigh("boundary", clues, high, low)
-        chances = _softmax(scores)
+        chances = self._pooled(_softmax(scores), high, low)
         order = np.argsort(-chances, kind="stable").tolist()
         clarity = float(np.exp(scores[order[0]] / 10))
         return Ranking(self._suspects(high, low, chances, order), clarity=clarity)
+
+    def _twins(self, ends: list[int]) -> list[tuple[int, int]]:
+        return self.channels.twins(ends) if self.channels else twins(self.wires, ends)
+
+    def _pooled(self, chances: Floats, high: Ints, low: Ints) -> Floats:
+        return self.channels.pooled(chances, high, low) if self.channels else chances
 
     def _favour_close(self, merit: Floats) -> Floats:
         merit = np.maximum(merit, 0) / np.sqrt(self.survey.distances)

@@ -99,7 +99,7 @@ class OpenOutages:
 
     def is_elsewhere(self, shift: Floats, new_ends: int) -> bool:
         """Whether a new shift points at another branch, with this many ends well away from the open ones."""
-        known = [s.meters for outage in self.open for s in outage.ranking.suspects[:2]]
+        known = self.locator.names(s for outage in self.open for s in outage.ranking.suspects[:2])
         if not (best := self.locator.rank(pattern.Shift(self._baseline, shift)).suspects[:1]):
             return False
         near = self.locator.survey.neighbourhoods[[meter for pair in known for meter in pair], :3]
@@ -169,7 +169,9 @@ class OpenOutages:
             behind = self.locator.survey.far_side(block.meters)
         outage.cause = "line" if behind is None else "island"
         outage.meters = np.flatnonzero(pattern.affected(shift_pu) if behind is None else behind).tolist()
-        taken = [s.meters for other in self.open if other is not outage for s in other.ranking.named]
+        taken = self.locator.names(
+            s for other in self.open if other is not outage for s in other.ranking.named
+        )
         outage.ranking = unheard.rank(self.locator, shift, taken, self._track.unheard(outage.age))
 
     def _span(self, lag: int) -> None:

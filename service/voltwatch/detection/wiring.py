@@ -4,7 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import product
 
-from voltwatch.detection.interface import Network
+import numpy as np
+
+from voltwatch.detection.interface import Floats, Ints, Network
 
 _NEAREST = 3
 
@@ -62,6 +64,30 @@ def twins(wired: Wires, ends: list[int]) -> list[tuple[int, int]]:
         for pair, wire in wired.items()
         if wire.phase != own.phase and not wire.passed_over and not wire.run.isdisjoint(own.run)
     ]
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Each meter's bus and phase, as in `Network`. Even with no topology, a three-phase meter has one bus."""
+
+    bus: Ints
+    phase: Ints
+
+    def twins(self, ends: list[int]) -> list[tuple[int, int]]:
+        """The pairs at the same two buses on the other phases, in both orders."""
+        is_other = (self.phase >= 0) & (self.phase != self.phase[ends[0]]) & (self.bus >= 0)
+        sides = (np.flatnonzero(is_other & (self.bus == self.bus[end])).tolist() for end in ends[:2])
+        pairs = [(a, b) for a, b in product(*sides) if a != b and self.phase[a] == self.phase[b]]
+        return pairs + [(b, a) for a, b in pairs]
+
+    def pooled(self, chances: Floats, high: Ints, low: Ints) -> Floats:
+        """Of the pairs between two buses, the likeliest gets the chances of all."""
+        places = np.where(self.bus >= 0, self.bus, -1 - np.arange(len(self.bus)))
+        branches = np.unique(np.sort(places[[high, low]], axis=0), axis=1, return_inverse=True)[1].ravel()
+        order = np.argsort(-chances, kind="stable")
+        pooled = np.zeros_like(chances)
+        pooled[order[np.unique(branches[order], return_index=True)[1]]] = np.bincount(branches, chances)
+        return pooled.clip(max=1)
 
 
 def _nearest(
