@@ -19,7 +19,7 @@ _LAST_SEQUENCE = 2**64 - 1
 class Inbox:
     def __init__(self, connection: Connection, bounds: Bounds) -> None:
         self._connection = connection
-        self._batcher = Batcher(connection)
+        self._batcher = Batcher(connection, patient=True)
         self._bounds = bounds
         self._common = {
             "channel": WAKE_CHANNEL,
