@@ -115,7 +115,7 @@ def test_a_looser_budget_of_false_alarms_hears_a_fainter_outage():
         rig.live(Batch(readings_of(recording, volts, START - 8, END)))
         return rig.alarms()[0].raised_at
 
-    assert raised_at(1000) < raised_at(1e-9)
+    assert raised_at(200) < raised_at(2) < raised_at(1e-9)
 
 
 @pytest.mark.parametrize("detector", ["paper", "paper-taylor"])

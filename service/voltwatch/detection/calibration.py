@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from voltwatch.detection.interface import Floats
+from voltwatch.detection.interface import Floats, Tuning
 
 YEAR_S = 365 * 86_400
 _PEAK_FRAMES = 24
@@ -14,6 +14,15 @@ _TAIL_PEAKS = 16
 # Erring low costs more false alarms than erring high saves.
 _MARGIN = 1.2
 _TRUST_IN_SLOPE = 0.5
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    asked: float
+    """For the feeder's budget."""
+    usual: float
+    """For the default budget. Innocent causes are discounted against this one, since a discount that moved
+    with the budget would cancel it."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,13 @@ class Calibration:
         # A heavier one, seen in so few peaks, is partly chance.
         slope = 1 + _TRUST_IN_SLOPE * max(self.slope - 1, 0)
         return self.level + slope * math.log(self.per_year / false_alarms_per_year) + _MARGIN
+
+    def thresholds(self, tuning: Tuning, zones: int) -> Thresholds:
+        """The zones share the feeder's budget equally."""
+        if "calibration" in tuning.without:
+            return Thresholds(tuning.log_b, tuning.log_b)
+        budgets = tuning.false_alarms_per_year, Tuning().false_alarms_per_year
+        return Thresholds(*(self.threshold(budget / zones) for budget in budgets))
 
 
 def _highest_peaks(evidence: Floats, most: int) -> Floats:

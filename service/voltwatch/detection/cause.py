@@ -7,6 +7,7 @@ import numpy as np
 
 from voltwatch.detection import innocence, island, pattern
 from voltwatch.detection.baseline import LOOKBACK, SPANS
+from voltwatch.detection.calibration import Thresholds
 from voltwatch.detection.interface import Floats
 from voltwatch.detection.track import Track
 from voltwatch.detection.window import LEVEL, READING
@@ -45,15 +46,15 @@ class _Tap:
 class Step:
     """The step that the newest frames show. Its evidence has a value for each span that fits in them."""
 
-    def __init__(self, track: Track, threshold: float) -> None:
-        self._track, self._view, self._threshold = track, track.view, threshold
+    def __init__(self, track: Track, thresholds: Thresholds) -> None:
+        self._track, self._view, self._thresholds = track, track.view, thresholds
         self._rows = self._view.unexplained(track.window.last(LEVEL, LOOKBACK + 1))
         tamed = self._view.steps(self._rows, track.position.usable)
         self.anything, self.evidence = self._view.prior.log_ratio(tamed), self._view.prior.evidence(tamed)
         self.span = int(self.anything.argmax())
 
     def explain(self) -> Change:
-        threshold = self._threshold
+        threshold = self._thresholds.asked
         if self.anything[self.span] < min(_WORTH_ASKING, threshold):
             return Change(innocence.best(self.evidence))
         view, frames = self._view, self.onset()
@@ -104,7 +105,7 @@ class Step:
         as_a_fall = rows * -np.sign(shift @ shape) / cause.slack(energy, len(shape))
         steps = view.steps(as_a_fall, self._track.position.usable)
         left = view.prior.evidence_of_a_rise(steps, view.baseline.beside[load])
-        return left + cause.discount(self._threshold, float(innocence.load_rarity(energy)))
+        return left + cause.discount(self._thresholds.usual, float(innocence.load_rarity(energy)))
 
     def _as_tap(self, shift: Floats, frames: int) -> _Tap | None:
         """A block's step, if it has a regulator's size and has stood since. An island's would wander."""
@@ -124,7 +125,7 @@ class Step:
         rows, shape = view.unexplained(levels), innocence.unit(view.clear(block.level))
         step, cause = view.baseline.step(rows, frames), innocence.REGULATOR
         rows = (rows - np.outer(rows @ shape, shape)) / cause.slack(float(step @ shape) ** 2, len(shape))
-        left = self._log_ratio(rows) + cause.discount(self._threshold)
+        left = self._log_ratio(rows) + cause.discount(self._thresholds.usual)
         energy = innocence.best_match(step, shape[None], view.baseline.step_gain(frames))[1]
         # Its size is kept for good, so it is measured against more than one frame.
         before = block.offsets(levels[-track.position.usable : -frames])
@@ -145,7 +146,7 @@ class Step:
         fineness = float(innocence.meter_fineness(baseline)[meter])
         if is_stuck or is_gross:
             return left
-        left = left + innocence.METER.discount(self._threshold, fineness)
+        left = left + innocence.METER.discount(self._thresholds.usual, fineness)
         if 1 < frames <= LOOKBACK:
             own, expected = track.window.last(READING, frames)[:, meter], track.expected(meter, 2 * LOOKBACK)
             left += innocence.varies_like_a_flow(own, expected, float(baseline.spreads[meter]))

@@ -26,7 +26,7 @@ class InnocentCause:
     """Log odds against it acting out of all habit in any one frame."""
     misfit: float
     least_remainder: float
-    """However low the threshold, this much evidence must be left over for a line."""
+    """However quiet the history, this much evidence must be left over for a line at the default budget."""
     largest: float = math.inf
     """The energy beyond which it is hardly ever seen."""
 

@@ -85,10 +85,12 @@ class Zone:
         self.has_frame = False
         self._log_b = tuning.log_b
         self._bound = mean_bound(baseline.colouring @ baseline.vectors.T)
-        self.threshold = calibration.threshold(tuning.false_alarms_per_year / layout.zones)
-        if "calibration" in tuning.without:
-            self.threshold = tuning.log_b
+        self._thresholds = calibration.thresholds(tuning, layout.zones)
         self._test_steps = 0
+
+    @property
+    def threshold(self) -> float:
+        return self._thresholds.asked
 
     @property
     def pgd_steps(self) -> int:
@@ -184,7 +186,7 @@ class Zone:
         return onset
 
     def _explain(self) -> Change:
-        step = Step(self.track, self.threshold)
+        step = Step(self.track, self._thresholds)
         if "cause" in self.tuning.without:
             return Change(float(step.anything.max()), step.onset())
         return step.explain()
