@@ -16,6 +16,8 @@ _USUAL_METER_ERROR_PU = 1e-3
 _MOST_DETAIL = 2.0
 _FLOW_VARIES, _MOST_FROM_MOVES = 0.25, 5.0
 _MOST_AGAINST = 1.5
+# In a smaller zone than this, each coordinate of a load's shape is known no worse.
+_FEW_METERS = 80
 LIKE_A_LOAD = 0.8
 """A load that has this share of a meter's energy in a change may as well be its cause."""
 
@@ -36,7 +38,7 @@ class InnocentCause:
     def slack(self, energy: Floats | float, size: int) -> Floats:
         """Its shape is only estimated, so a large one leaves a remainder in proportion."""
         credible = energy / np.maximum(energy / self.largest, 1) ** 0.6
-        return np.asarray(np.sqrt(1 + self.misfit * credible / np.sqrt(size)))
+        return np.asarray(np.sqrt(1 + self.misfit * credible / np.sqrt(max(size, _FEW_METERS))))
 
 
 LOAD = InnocentCause(5.0, 0.015, 3.5, largest=10_000)
