@@ -19,6 +19,9 @@ _ISLAND_ENERGY, _PLAIN_ISLAND = 10.0, 0.6
 _SURELY_HELD = 3.0
 # Regulators move in steps of 0.625% or more, and only a few at once.
 _TAPS_PU = (0.0045, 0.04)
+_TAP_VARIES = 0.015
+# In standard deviations. A step that ends this far from normal has not led back to it.
+_FAR_FROM_NORMAL = 30.0
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,10 @@ class Step:
         levels = view.levels(track.window.last(READING, LOOKBACK + 1), track.unused, loose)
         offsets = block.offsets(levels[-frames - 1 :])
         size = float(offsets[1:].mean() - offsets[0])
-        if not _TAPS_PU[0] < abs(size) < _TAPS_PU[1] or np.ptp(offsets[1:]) > 0.03 * abs(size) + 6 / length:
+        if (
+            not _TAPS_PU[0] < abs(size) < _TAPS_PU[1]
+            or np.ptp(offsets[1:]) > _TAP_VARIES * abs(size) + 6 / length
+        ):
             return None
         if island.log_odds_held(block, offsets[1:], view.voltages(levels[-frames:])) > _SURELY_HELD:
             return None
@@ -177,5 +183,7 @@ def _is_past(deviations: Floats, shift: Floats) -> bool:
     """Whether the step leads back to normal, as the repair of an outage too faint to find does, or has
     already been undone."""
     before, *after = (deviations @ shift).tolist()
+    if abs(after[-1]) > _FAR_FROM_NORMAL * float(np.linalg.norm(shift)):
+        return False
     mean = sum(after) / len(after)
     return bool(abs(before) > 1.2 * abs(mean) or (after[-1] - before) / ((mean - before) or 1) < 0.3)
