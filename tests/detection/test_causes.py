@@ -118,6 +118,7 @@ def heaviest_bus():
         TapChange(START, None, -0.05),
         RegulatorStep(START, None, spur_line(8), 0.00625),
         RegulatorStep(START, END, spur_line(8), -0.01875),
+        RegulatorStep(START, START + 40, spur_line(4), 0.025),
         Capacitor(START, END, 12, 0.3 * grid(radial=True).load_mw.sum() / 4),
     ],
     ids=lambda happening: type(happening).__name__,

@@ -53,7 +53,7 @@ class MeterWatch:
         if track.window.count % BLOCK or track.position.usable < frames:
             return
         # The median, or the first frame of a large outage would pass for a lasting offset.
-        lasting = baseline.without_supply(np.median(track.deviations(frames), axis=0))
+        lasting = baseline.without_supply(track.view.damp_step(np.median(track.deviations(frames), axis=0)))
         errors = baseline.whitening @ lasting * baseline.spreads
         meter = int(np.abs(errors).argmax())
         if abs(errors[meter]) > LEAST_OFFSET and track.window.is_normal(frames, 0):

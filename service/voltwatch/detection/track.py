@@ -36,7 +36,6 @@ class Track:
         self.gains = np.ones(size)
         """Corrections for meters that were replaced. Assigned anew when one changes."""
         self.unused = np.zeros(size, bool)
-        self.step_taken = np.empty(0)
 
     def take(self, time_s: int, deviations: Floats) -> list[int] | None:
         """Add a frame, and name the meters that read wildly in it. None if it has too few readings to add."""
@@ -115,7 +114,7 @@ class Track:
         self.view.drift.mean = self.view.drift.mean + level
         self.window.mark_abnormal(self.window.length)
         self.position.usable = min(self.position.usable, frames)
-        self.step_taken, self.position.step_taken_at = level, self.window.count
+        self.view.step_taken, self.position.step_taken_at = level, self.window.count
         self.relevel(frames)
 
     def is_back_from(self, step: Floats) -> bool:
@@ -128,11 +127,12 @@ class Track:
 
     def retract_step(self) -> bool:
         """Undo that, if the same meters are now on the move: it was an island after all."""
-        taken, position = self.step_taken, self.position
+        taken, position = self.view.step_taken, self.position
         if not len(taken) or self.window.count - position.step_taken_at > self.window.length:
             return False
         deviation = self.deviations(1)[0]
         if (deviation @ taken) ** 2 < 0.4 * (deviation @ deviation - len(taken)) * (taken @ taken):
             return False
-        self.view.drift.mean, self.step_taken = self.view.drift.mean - taken, np.empty(0)
+        self.view.drift.mean, self.view.step_taken = self.view.drift.mean - taken, np.empty(0)
+        self.window.mark_abnormal(self.window.length)
         return True

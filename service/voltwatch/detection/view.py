@@ -1,6 +1,7 @@
 """A zone's readings as they look once everything already accounted for is taken out."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from voltwatch.detection.geometry import meter_distances, sections
 from voltwatch.detection.interface import Bools, Floats
 
 _LEFT_OF_OUTAGE = 1e-4
+_VOLTAGE_SWING = 0.02
 _SPANS = np.array(SPANS)
 
 
@@ -25,6 +27,8 @@ class View:
     """Orthonormal rows that span what the open outages do to the levels."""
     gains: Floats
     """What scales the newest frame's steps for the season and the time of day."""
+    step_taken: Floats = field(default_factory=lambda: np.empty(0))
+    """The level of the regulator's step that was last taken into the normal state, if any."""
 
     @cached_property
     def sections(self) -> Bools:
@@ -55,7 +59,16 @@ class View:
     def clear(self, deviations: Floats) -> Floats:
         if len(self.outage_directions):
             deviations = deviations - deviations @ self.outage_directions.T @ self.outage_directions
-        return self.drift.damp(deviations)
+        return self.drift.damp(self.damp_step(deviations))
+
+    def damp_step(self, deviations: Floats) -> Floats:
+        """A regulator sets a ratio, so its step swells and shrinks with the voltage. Fine meters see that."""
+        step = self.step_taken
+        if not len(step):
+            return deviations
+        energy = float(step @ step)
+        damping = 1 - 1 / math.sqrt(1 + _VOLTAGE_SWING**2 * energy)
+        return np.asarray(deviations - (deviations @ step * (damping / energy))[..., None] * step)
 
     def unexplained(self, levels: Floats) -> Floats:
         return self.clear(levels - self.drift.mean)

@@ -166,7 +166,7 @@ class Zone:
         """Λ ≥ B, so something changed. It is a line if the evidence is within the budget of false alarms."""
         test, log_b = self.test, self._log_b
         change = self._explain()
-        taken = self.track.step_taken
+        taken = self.track.view.step_taken
         if change.evidence >= self.threshold and not self.outages.open and self.track.retract_step():
             if self.track.is_back_from(taken):
                 self._start_afresh()

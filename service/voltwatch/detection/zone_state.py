@@ -43,7 +43,7 @@ class ZoneSaver:
         slow = (track.view.drift.mean, track.view.drift.directions, track.gains)
         if any(old is not new for old, new in zip(self._slow, slow, strict=True)):
             self._slow = slow
-            corrections = {"meter_gains": track.gains, "step_taken": track.step_taken}
+            corrections = {"meter_gains": track.gains, "step_taken": track.view.step_taken}
             self._kept[prefix + "drift"] = pack(vars(track.view.drift) | corrections)
         now = vars(zone.learner) | {
             "test": vars(zone.test),
@@ -77,7 +77,7 @@ def load_zone(parts: Mapping[str, bytes], prefix: str, tuning: Tuning) -> Zone:
     zone.learner = Learner(**_taken(now, Learner))
     track = zone.track
     track.position, track.gains = Position(**now["position"]), slow["meter_gains"]
-    track.step_taken = slow["step_taken"]
+    track.view.step_taken = slow["step_taken"]
     track.view.outage_directions, track.window.count = now["outage_directions"], now["frames"]
     for slot in range(tuning.window):
         if packed := parts.get(f"{prefix}window/{slot}"):
