@@ -27,7 +27,7 @@ from voltwatch.api import limits
 from voltwatch.api.helpers import LARGE_BYTES, SMALL_BYTES
 from voltwatch.api.parsing import Body
 from voltwatch.formats import ReadOptions
-from voltwatch.model.limits import MIB, UPLOAD_LIMITS
+from voltwatch.model.limits import MAX_BRANCHES, MIB, TOPOLOGY_LIMITS, UPLOAD_LIMITS
 from voltwatch.store.bounds import Bounds
 
 
@@ -142,6 +142,36 @@ def test_endless_headers_are_cut_off(api):
         while sent < 64 * MIB:
             sent += client.send(b"x" * 16_384)
     assert sent < 64 * MIB
+
+
+def test_a_head_that_is_too_long_is_refused_even_if_it_comes_all_at_once(api):
+    def status(size):
+        return api.client.get("/healthz", headers={"X-Long": "x" * size})
+
+    assert status(limits.HEAD_BYTES - 1000).status_code == 200
+    refusal = status(limits.HEAD_BYTES + 1)
+    assert (refusal.status_code, f"{limits.HEAD_BYTES:,}" in refusal.text) == (400, True)
+
+
+def test_a_topology_past_a_limit_is_refused(api):
+    path, rows = "/v1/feeders/north/topology", (f"b{n},b{n + 1}\n" for n in range(MAX_BRANCHES + 1))
+    api.client.put("/v1/feeders/north")
+    assert f"{MAX_BRANCHES:,}" in problem(
+        api.client.put(path, content="from_bus,to_bus\n" + "".join(rows)), 413
+    )
+    bomb = gzip.compress(b"0" * MIB) * (TOPOLOGY_LIMITS.unpacked_bytes // MIB + 1)
+    assert "unpacks to more than" in problem(api.client.put(path, content=bomb), 413)
+
+
+def test_switching_windows_and_their_notes_are_limited(client, feeder):
+    def declare(day, note=None):
+        window = {"start": stamp(96 * day), "end": stamp(96 * day + 4), "note": note}
+        return client.post(f"/v1/feeders/{feeder}/switching", json=window)
+
+    client.put(f"/v1/feeders/{feeder}")
+    problem(declare(0, "x" * (limits.NOTE_LENGTH + 1)), 422)
+    assert {declare(day).status_code for day in range(limits.SWITCHING_WINDOWS)} == {201}
+    assert "limit" in problem(declare(limits.SWITCHING_WINDOWS), 413)
 
 
 def test_websockets_for_readings_are_capped_in_number_and_size(start_api, monkeypatch):

@@ -7,6 +7,7 @@ from tests.api.rig import READINGS, bearer, counts, problem, received, series, t
 from tests.support.service import wait_for
 from voltwatch.api import problems
 from voltwatch.store.bounds import Bounds
+from voltwatch.store.keys import HUB, SHARDS
 
 
 def put_off(reply, status):
@@ -71,6 +72,20 @@ def test_when_redis_comes_back_empty_readiness_status_and_metrics_say_what_was_l
     assert "empty" in wait_for(lambda: api.client.get("/readyz").json().get("data_loss"))
     assert "empty" in problem(api.client.get("/v1/feeders/north"), 404)
     assert {s.name: s.value for s in series(api)}["voltwatch_data_loss_timestamp_seconds"] > 0
+
+
+def test_a_token_that_no_request_has_asked_for_still_guards_a_redis_that_comes_back_empty(
+    start_api, redis_server
+):
+    with redis_server.client() as redis:
+        redis.hset(HUB.key("tokens"), "ann", "{}")
+        api = start_api()
+        wait_for(lambda: redis.exists(SHARDS[0].key("clock")))
+
+    redis_server.come_back_empty()
+
+    wait_for(lambda: api.client.get("/readyz").is_success)
+    problem(api.client.get("/v1/alarms"), 401)
 
 
 def test_with_no_worker_a_command_is_kept_and_answered_202(api):

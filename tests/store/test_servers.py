@@ -1,19 +1,23 @@
 """Redis as it is found in the field: away, full, emptied, carelessly set up, or behind a password and TLS."""
 
 import asyncio
+import shutil
 import subprocess
 import time
+from dataclasses import replace
 
 import pytest
 
 from tests.support.programs import program, self_signed_certificate
-from tests.support.redis_servers import RedisServer, free_port, leaked_keys, redis_cluster, system_redis
+from tests.support.redis_servers import RedisServer, is_whole, leaked_keys, redis_cluster, system_redis
+from tests.support.service import wait_for
 from tests.support.stores import caught_up, eventually, frames, working
 from voltwatch.model.errors import InputError
 from voltwatch.store import connection
 from voltwatch.store.crew import CrewMember
 from voltwatch.store.embedded import server_binary
 from voltwatch.store.errors import StoreFullError, StoreUnavailableError
+from voltwatch.store.health import LOSS_IS_NEWS_FOR, Health
 from voltwatch.store.keys import FORMAT_VERSION, HUB
 from voltwatch.store.store import Store
 from voltwatch.store.uploads import Counts
@@ -25,6 +29,13 @@ pytestmark = pytest.mark.anyio
 def server(tmp_path):
     with RedisServer(tmp_path) as server:
         yield server
+
+
+def tls_settings(folder):
+    """For the server, and for the URL."""
+    certificate, key = self_signed_certificate(folder)
+    tls = {"tls_cert_file": certificate, "tls_key_file": key, "tls_ca_cert_file": certificate}
+    return tls, f"ssl_ca_certs={certificate}&ssl_certfile={certificate}&ssl_keyfile={key}"
 
 
 async def test_while_redis_is_away_uploads_fail_and_afterwards_nothing_acknowledged_is_missing(server):
@@ -88,7 +99,10 @@ async def test_a_redis_that_is_away_at_the_start_is_waited_for(server):
         [warning] = await store.check_at_start()
         assert "not available" in warning
         server.start()
-        assert await store.check_at_start() == []
+        server.client().config_set("appendfsync", "no")
+        [warning] = await store.overdue_warnings()
+        assert "set appendfsync always" in warning
+        assert await store.overdue_warnings() == []
 
 
 async def test_a_full_redis_refuses_uploads_and_still_lets_workers_finish(server):
@@ -118,6 +132,23 @@ async def test_every_process_can_say_that_redis_came_back_empty_and_what_was_los
         assert "came back empty" in str(loss)
         assert (await newcomer.health()).data_loss == loss
         assert (await store.events.page(after=cursor)).missed
+        assert Health(0, 0, loss).recent_loss == loss
+        assert Health(0, 0, replace(loss, noticed_at=loss.noticed_at - LOSS_IS_NEWS_FOR)).recent_loss is None
+
+
+async def test_restoring_a_backup_ends_the_news_of_a_loss(server):
+    async with Store(server.url) as store:
+        await store.uploads.add_readings("north", frames(0, 1))
+        await store.health()
+        client = server.client()
+        backup = {key: client.dump(key) for key in client.scan_iter()}
+        client.flushall()
+        assert (await store.health()).data_loss.feeders == 1
+
+        for key, value in backup.items():
+            client.restore(key, 0, value, replace=True)
+
+        assert await store.health() == Health(workers=0, feeders=1, data_loss=None)
 
 
 @pytest.mark.parametrize(
@@ -155,13 +186,19 @@ async def test_data_of_a_newer_format_is_refused_and_left_alone(server):
     assert server.client().dbsize() == 1
 
 
-async def test_a_running_worker_lets_go_once_a_newer_release_has_written(server):
+@pytest.mark.parametrize("role", ["API", "worker"])
+async def test_a_running_process_writes_nothing_once_it_has_seen_a_newer_format(server, role):
     async with Store(server.url) as store:
-        member = CrewMember(store.connection)
-        assert await member.share()
+        look = store.health if role == "API" else CrewMember(store.connection).share
+        assert await look()
         server.client().hset(HUB.key("format"), "version", FORMAT_VERSION + 1)
         with pytest.raises(StoreUnavailableError, match="newer Voltwatch"):
-            await member.share()
+            await look()
+        with pytest.raises(StoreUnavailableError, match="newer Voltwatch"):
+            await store.uploads.add_readings("north", frames(0, 1))
+
+        server.client().hset(HUB.key("format"), "version", FORMAT_VERSION)
+        assert await store.uploads.add_readings("north", frames(0, 1)) == Counts(accepted=3)
 
 
 async def test_a_worker_carries_on_without_a_hot_loop_when_redis_comes_back_empty(server):
@@ -216,16 +253,10 @@ async def test_a_snapshot_of_redis_restores_as_the_beginning_of_its_log(tmp_path
 
 @pytest.mark.system
 async def test_tls_works_and_the_certificate_is_checked(tmp_path):
-    (certificate, key), port = self_signed_certificate(tmp_path), free_port()
-    tls = {
-        "tls_port": port,
-        "tls_cert_file": certificate,
-        "tls_key_file": key,
-        "tls_ca_cert_file": certificate,
-    }
-    files = f"ssl_ca_certs={certificate}&ssl_certfile={certificate}&ssl_keyfile={key}"
+    tls, files = tls_settings(tmp_path)
 
-    with RedisServer(tmp_path, system_redis(), requirepass="pw", **tls):
+    with RedisServer(tmp_path, system_redis(), requirepass="pw", **tls) as server:
+        port = server.tls_port
         async with (
             Store(f"rediss://:pw@127.0.0.1:{port}?{files}") as store,
             working(store),
@@ -236,6 +267,45 @@ async def test_tls_works_and_the_certificate_is_checked(tmp_path):
         async with Store(f"rediss://:pw@127.0.0.1:{port}") as store:
             with pytest.raises(StoreUnavailableError, match="certificate"):
                 await store.health()
+
+
+@pytest.mark.system
+async def test_a_cluster_takes_a_password_and_tls(tmp_path):
+    tls, files = tls_settings(tmp_path)
+    feeders = [f"line-{number}" for number in range(12)]
+
+    with redis_cluster(tmp_path, system_redis(), requirepass="pw", tls_cluster="yes", **tls) as nodes:
+        async with Store(f"rediss://:pw@127.0.0.1:{nodes[0].tls_port}?{files}") as store, working(store):
+            assert await store.check_at_start() == []
+            for feeder in feeders:
+                await store.uploads.add_readings(feeder, frames(0, 50))
+            for feeder in feeders:
+                await caught_up(store, feeder)
+        assert all(node.client().keys("*:state:*") for node in nodes)
+
+
+@pytest.mark.system
+async def test_a_cluster_is_restored_from_copies_of_its_nodes_folders(tmp_path):
+    feeders = [f"line-{number}" for number in range(12)]
+
+    async def upload(stop):
+        async with Store(nodes[0].url) as store:
+            return [await store.uploads.add_readings(feeder, frames(0, stop)) for feeder in feeders]
+
+    def with_nodes_stopped(copy):
+        for node in nodes:
+            node.stop()
+            copy(node.folder, node.folder.with_suffix(".backup"))
+        for node in nodes:
+            node.start()
+        wait_for(lambda: is_whole(nodes))
+
+    with redis_cluster(tmp_path, system_redis()) as nodes:
+        assert await upload(4)
+        with_nodes_stopped(shutil.copytree)
+        assert await upload(9)
+        with_nodes_stopped(lambda folder, backup: (shutil.rmtree(folder), backup.rename(folder)))
+        assert await upload(5) == [Counts(accepted=3, duplicates=12)] * len(feeders)
 
 
 @pytest.mark.system

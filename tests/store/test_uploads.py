@@ -135,15 +135,16 @@ async def test_a_feeder_far_behind_is_refused_more_but_keeps_what_it_has(store, 
     assert len(logged(backend, "north")) == 3
 
 
-async def test_a_shard_far_behind_refuses_more_until_there_is_room(store, backend):
+async def test_a_shard_far_behind_refuses_only_the_feeders_that_are_behind_too(store, backend):
     first, second = feeders_of_one_shard(2)
-    async with Store(backend.url, Bounds(shard_backlog_bytes=1000)) as tight:
+    async with Store(backend.url, Bounds(shard_backlog_bytes=1000, spared_backlog_bytes=100)) as tight:
         await tight.uploads.add_readings(first, frames(0, 100))
 
-        with pytest.raises(BackloggedError):
-            await tight.uploads.add_readings(second, frames(0, 1))
-        await tight.feeders.delete(first)
         assert await tight.uploads.add_readings(second, frames(0, 1)) == Counts(accepted=3)
+        with pytest.raises(BackloggedError):
+            await tight.uploads.add_readings(second, frames(1, 2))
+        await tight.feeders.delete(first)
+        assert await tight.uploads.add_readings(second, frames(1, 2)) == Counts(accepted=3)
 
 
 async def test_past_a_limit_nothing_is_stored(store, backend):

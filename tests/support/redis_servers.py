@@ -37,6 +37,8 @@ class RedisServer:
         self.url = f"redis://127.0.0.1:{self.port}"
         settings = {"bind": "127.0.0.1", "port": self.port, "dir": folder, "save": ""}
         settings |= {"appendonly": "yes", "appendfsync": "always", **options}
+        if "tls_cert_file" in options:
+            self.tls_port = settings["tls_port"] = free_port()
         self._command = [str(binary or server_binary())]
         for name, value in settings.items():
             self._command += [f"--{name.replace('_', '-')}", str(value)]
@@ -89,13 +91,13 @@ class RedisServer:
 
 
 @contextmanager
-def redis_cluster(folder, binary=None):
+def redis_cluster(folder, binary=None, **options):
     """Three primaries, as a list. The URL of any of them serves."""
     with ExitStack() as stack:
         bus_ports = [free_port() for _ in range(3)]
         nodes = [
             stack.enter_context(
-                RedisServer(folder / str(port), binary, cluster_enabled="yes", cluster_port=port)
+                RedisServer(folder / str(port), binary, cluster_enabled="yes", cluster_port=port, **options)
             )
             for port in bus_ports
         ]
@@ -105,8 +107,12 @@ def redis_cluster(folder, binary=None):
             client.execute_command("CLUSTER", "SET-CONFIG-EPOCH", n + 1)
         for client in clients[1:]:
             client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, bus_ports[0])
-        wait_for(lambda: all(b"cluster_state:ok" in c.execute_command("CLUSTER", "INFO") for c in clients))
+        wait_for(lambda: is_whole(nodes))
         yield nodes
+
+
+def is_whole(nodes):
+    return all(b"cluster_state:ok" in node.client().execute_command("CLUSTER", "INFO") for node in nodes)
 
 
 def leaked_keys(clients):

@@ -27,14 +27,22 @@ class BoundedProtocol(HttpToolsProtocol):
         self._head_bytes += len(data)
         super().data_received(data)
         if self._head_bytes > limits.HEAD_BYTES and not self.transport.is_closing():
-            self.send_400_response(f"The request's headers are over {limits.HEAD_BYTES:,} bytes.")
+            self.send_400_response("")
         elif not self._upgraded and (self.cycle is None or self.cycle.response_complete):
             self._expect_head()
 
     def on_headers_complete(self) -> None:
+        # One read can bring a whole head that is too long, and some of the body after it.
+        self._head_bytes = len(self.url) + sum(len(name) + len(value) for name, value in self.headers)
+        if self._head_bytes > limits.HEAD_BYTES:
+            raise ValueError("the head is too long")  # The parser stops, and uvicorn answers 400.
         self._head_bytes = 0
         self._stop_timer()
         super().on_headers_complete()
+
+    def send_400_response(self, msg: str) -> None:
+        too_long = f"The request's headers are over {limits.HEAD_BYTES:,} bytes."
+        super().send_400_response(too_long if self._head_bytes > limits.HEAD_BYTES else msg)
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0

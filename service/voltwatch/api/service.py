@@ -47,7 +47,11 @@ class Service:
         away, known_loss = False, None
         while True:
             try:
-                loss = (await self.store.health()).data_loss
+                loss = (await self.store.health()).recent_loss
+                # A token must be seen while it is there, though no request may have asked for one yet.
+                await self.keyring.required()
+                for warning in await self.store.overdue_warnings():
+                    log.warning(warning)
                 await self.store.keep_open()
             except StoreUnavailableError as error:
                 if not away:

@@ -13,6 +13,8 @@ class Bounds:
     """A meter that a feeder has not mentioned for this long is no longer routed to it."""
     feeder_backlog_bytes: int = 64 * MIB
     shard_backlog_bytes: int = 128 * MIB
+    spared_backlog_bytes: int = MIB // 4
+    """A feeder with no more than this is not refused for the backlog of the others in its shard."""
     events: int = 500_000
     events_per_feeder: int = 2_000
     resolved_alarms_per_feeder: int = 1_000

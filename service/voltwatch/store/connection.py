@@ -78,7 +78,17 @@ class Connection:
 
     async def check_format(self) -> None:
         """Raises `UnusableStoreError` if a newer release has begun to write since this one connected."""
-        check_format(await self.command(*_READ_FORMAT))
+        await self.heed_format(await self.command(*_READ_FORMAT))
+
+    async def heed_format(self, version: bytes | None) -> None:
+        """A newer one ends the connection, so that every call fails for as long as it is there."""
+        try:
+            _check_format(version)
+        except UnusableStoreError:
+            client, self._client = self._client, None
+            if client is not None:
+                await client.aclose()
+            raise
 
     async def command(self, *command: Argument) -> Any:
         with _translated():
@@ -187,7 +197,7 @@ class Connection:
             if server.get("cluster_enabled"):
                 await client.aclose()
                 client = RedisCluster.from_url(self._url, **_OPTIONS | _CLUSTER_OPTIONS)
-            check_format(await _execute(client, _READ_FORMAT))
+            _check_format(await _execute(client, _READ_FORMAT))
             self._has_transactions = isinstance(client, Redis) and await _allows_transactions(client)
         except BaseException:
             await client.aclose()
@@ -200,7 +210,7 @@ def bytes_in(calls: Sequence[Call]) -> int:
     return sum(len(word) for _, _, arguments in calls for word in arguments if isinstance(word, bytes))
 
 
-def check_format(version: bytes | None) -> None:
+def _check_format(version: bytes | None) -> None:
     if version is not None and int(version) > FORMAT_VERSION:
         raise UnusableStoreError(
             f"the stored data has format {int(version)}, and this release reads up to {FORMAT_VERSION}; "

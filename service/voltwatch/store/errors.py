@@ -10,7 +10,8 @@ class StoreUnavailableError(Exception):
 class StoreFullError(StoreUnavailableError):
     """Redis has reached its memory limit, and takes no more uploads."""
 
-    retry_after_s = 30
+    retry_after_s = 5
+    """No longer than frames wait for senders to try again, in `lua/open.lua`."""
 
 
 class BackloggedError(Exception):

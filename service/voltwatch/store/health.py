@@ -1,12 +1,15 @@
 """Whether Redis can be used, whether it can be trusted to keep data, and whether it has lost any."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from voltwatch.store.connection import Connection, check_format
+from voltwatch.store.connection import Connection
 from voltwatch.store.errors import StoreUnavailableError
 from voltwatch.store.keys import FORMAT_VERSION, HUB, PLACES, Place
+
+LOSS_IS_NEWS_FOR = timedelta(days=7)
+"""By then a feeder has learned a baseline from its own stream."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +31,12 @@ class Health:
     workers: int
     feeders: int
     data_loss: DataLoss | None
-    """The latest there has been. `noticed_at` lets the caller decide when it is old news."""
+    """The latest there has been."""
+
+    @property
+    def recent_loss(self) -> DataLoss | None:
+        loss = self.data_loss
+        return loss if loss and datetime.now(UTC) - loss.noticed_at < LOSS_IS_NEWS_FOR else None
 
 
 class HealthCheck:
@@ -43,7 +51,7 @@ class HealthCheck:
         workers, *replies = await self._connection.run_many([("count_workers", HUB, ()), *marks])
         losses = []
         for place, (version, born_ms, emptied_ms, lost_feeders, feeders) in zip(PLACES, replies, strict=True):
-            check_format(version)
+            await self._connection.heed_format(version)
             self._known[place] = (born_ms, feeders)
             if emptied_ms:
                 losses.append((int(emptied_ms), int(lost_feeders)))

@@ -27,6 +27,7 @@ class Inbox:
             "meter_days": bounds.meter_days,
             "feeder_backlog_bytes": bounds.feeder_backlog_bytes,
             "shard_backlog_bytes": bounds.shard_backlog_bytes,
+            "spared_backlog_bytes": bounds.spared_backlog_bytes,
         }
 
     async def run(

@@ -30,6 +30,7 @@ class Store:
         self.events = Events(self.connection)
         self.tokens = Tokens(self.connection)
         self._check_health = HealthCheck(self.connection)
+        self._owes_warnings = False
 
     async def __aenter__(self) -> Self:
         return self
@@ -48,7 +49,14 @@ class Store:
         except UnusableStoreError as error:
             raise InputError(str(error)) from error
         except StoreUnavailableError as error:
+            self._owes_warnings = True
             return [f"{error}; trying again until it is"]
+
+    async def overdue_warnings(self) -> list[str]:
+        """Those that `check_at_start` could not give because Redis was away. Each is given once."""
+        warnings = await durability_warnings(self.connection) if self._owes_warnings else []
+        self._owes_warnings = False
+        return warnings
 
     async def health(self) -> Health:
         """Reaches every node. Call it every few seconds, so that it notices if Redis comes back empty."""

@@ -53,6 +53,8 @@ class Worker:
         while True:
             try:
                 await self._take_share(tasks)
+                for warning in await self._store.overdue_warnings():
+                    log.warning(warning)
             except StoreUnavailableError as error:
                 if not away:
                     log.warning("Redis is away; work waits for it", extra={"error": error})

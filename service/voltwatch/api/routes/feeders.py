@@ -94,7 +94,7 @@ async def get_feeder_evidence(store: TheStore, feeder: FeederName) -> FeederEvid
 async def existing(store: Store, name: str) -> stored.Feeder:
     if feeder := await store.feeders.get(name):
         return feeder
-    loss = (await store.health()).data_loss
+    loss = (await store.health()).recent_loss
     raise ProblemError(404, f"{UnknownFeederError(name)}" + (f". {loss}" if loss else ""))
 
 

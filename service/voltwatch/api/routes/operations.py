@@ -27,7 +27,7 @@ class Liveness(BaseModel):
 class Readiness(BaseModel):
     status: Literal["ready"]
     workers: int = Field(description="Those alive, on any machine. With none, uploads wait in Redis.")
-    data_loss: str | None = Field(description="What was lost, if Redis has come back empty.")
+    data_loss: str | None = Field(description="What was lost, if Redis came back empty in the last 7 days.")
 
 
 @router.head("/healthz", include_in_schema=False)
@@ -40,13 +40,13 @@ async def check_liveness() -> Liveness:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=refusals(503))
 async def check_readiness(store: TheStore) -> Readiness:
-    """Redis answers, so uploads can be taken."""
+    """Redis answers. A full one counts as ready, since alarms can still be read and feeders deleted."""
     try:
         async with asyncio.timeout(READY_WITHIN_S):
             health = await store.health()
     except (StoreUnavailableError, TimeoutError):
         raise redis_away() from None
-    loss = str(health.data_loss) if health.data_loss else None
+    loss = str(health.recent_loss) if health.recent_loss else None
     return Readiness(status="ready", workers=health.workers, data_loss=loss)
 
 

@@ -6,9 +6,10 @@ local version, known_born_ms, known_feeders = ARGV[1], ARGV[2], tonumber(ARGV[3]
 local format, now = key('format'), clock_ms()
 
 redis.call('HSETNX', format, 'version', version)
-redis.call('HSETNX', format, 'born_ms', now)
+local is_new = redis.call('HSETNX', format, 'born_ms', now) == 1
 local mark = redis.call('HMGET', format, 'born_ms', 'lost_feeders')
-if known_born_ms ~= '' and known_born_ms ~= mark[1] then
+-- An earlier beginning than the one known is a backup that has been restored.
+if known_born_ms ~= '' and (is_new or tonumber(mark[1]) > tonumber(known_born_ms)) then
   redis.call('HSETNX', format, 'emptied_ms', now)
   redis.call('HSET', format, 'lost_feeders', math.max(known_feeders, tonumber(mark[2]) or 0))
 end

@@ -57,8 +57,8 @@ if string.find(marks, '1', 1, true) then
 end
 
 -- An upload is refused whole or not at all.
-if not upload.continues and (backlog_bytes > upload.feeder_backlog_bytes
-    or (tonumber(redis.call('HGET', totals, 'backlog_bytes')) or 0) > upload.shard_backlog_bytes) then
+if not upload.continues and (backlog_bytes > upload.feeder_backlog_bytes or backlog_bytes > upload.spared_backlog_bytes
+    and (tonumber(redis.call('HGET', totals, 'backlog_bytes')) or 0) > upload.shard_backlog_bytes) then
   return {'backlogged'}
 end
 local fits, told_hub = note_meters(feeder, names_json, upload, now)
