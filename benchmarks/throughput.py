@@ -1,6 +1,6 @@
 """A fleet of feeders through HTTP, the durable embedded server and workers, against the bare monitor.
 
-python -m benchmarks.throughput [--feeders 1000] [--rounds 10] [--workers 2] [--form table|rows]
+python -m benchmarks.throughput [--feeders 1000] [--rounds 10] [--workers 2] [--form table|rows] [--rewrite]
 """
 
 import argparse
@@ -29,6 +29,7 @@ from voltwatch.store.keys import SHARDS, shard_of
 from voltwatch.store.store import Store
 
 IDLE_S = 10
+REWRITE_AFTER_S = 3
 LONGEST_RUN_S = 3600
 MB = 1e6
 
@@ -73,6 +74,10 @@ class Running:
         """Of one core."""
         _, cpu_s = await self.timed(asyncio.sleep(IDLE_S))
         return cpu_s.total() / IDLE_S
+
+    async def rewrite_log_soon(self):
+        await asyncio.sleep(REWRITE_AFTER_S)
+        await self.store.connection.command("BGREWRITEAOF")
 
     async def settle(self):
         """Installing a fleet at once sets off a rewrite of the log, which is no part of what is measured."""
@@ -199,7 +204,9 @@ async def main(options):
         show(
             "sent to Redis for a frame, kB", f"{sent_bytes / frames / 1000:.1f}, of a state of {state_kb:.0f}"
         )
-        async with run.showing_conditions():
+        async with run.showing_conditions(), asyncio.TaskGroup() as beside:
+            if options.rewrite:
+                beside.create_task(run.rewrite_log_soon())
             await show_latency(run, later, frames / whole_s / 2, expected_ids)
         show("  bare monitor in the worst round, ms", f"{outage_s / len(members) * 1000:.2f} for a frame")
         await show_memory(run, members, later.stop)
@@ -228,6 +235,7 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=10, help="frames of each feeder in each timed phase")
     parser.add_argument("--workers", type=int, default=2, help="by default, one for each of two cores")
     parser.add_argument("--form", choices=("table", "rows"), default="table", help="the form of JSON sent")
+    parser.add_argument("--rewrite", action="store_true", help="time events while Redis rewrites its log")
     parser.add_argument("--folder", help="where the data goes: a real disk, or syncing costs nothing")
     with threadpool_limits(1):
         run_loop(asyncio.wait_for(main(parser.parse_args()), LONGEST_RUN_S))
